@@ -1,0 +1,1 @@
+"""The `cortiframe` command. Commands parse options and print; the library does the work."""

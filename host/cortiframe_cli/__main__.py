@@ -1,0 +1,3 @@
+from cortiframe_cli.main import main
+
+raise SystemExit(main())

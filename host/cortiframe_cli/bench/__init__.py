@@ -1,0 +1,1 @@
+"""The `cortiframe bench` commands."""

@@ -1,0 +1,77 @@
+"""The entry point: gathers the commands and turns errors into one line and exit status 2."""
+
+import json
+import sys
+from importlib import import_module
+
+import typer
+
+from cortiframe import __version__
+from cortiframe.errors import CortiframeError
+
+# Each name is a function in the module of the same name. Those modules import the library
+# inside their functions, which keeps `--help` quick.
+COMMANDS = (
+    "demo",
+    "run",
+    "ports",
+    "deploy",
+    "selftest",
+    "emulate",
+    "simulate",
+    "train",
+    "evaluate",
+    "classify",
+    "analyze",
+    "erp",
+    "info",
+    "export",
+)
+BENCHMARKS = ("faults", "latency", "speed", "paper")
+
+
+def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:
+    group = typer.Typer(
+        help=summary, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    for name in names:
+        try:
+            group.command(name)(getattr(import_module(f"{package}.{name}"), name))
+        except ModuleNotFoundError:
+            continue
+    group.callback()(lambda: None)
+    return group
+
+
+def _fail(message: str, args: list[str]) -> int:
+    message = " ".join(message.split())
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in args:
+        print(json.dumps({"error": message}))
+    return 2
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    args = sys.argv[1:] if argv is None else argv
+    if args == ["--version"]:
+        print(f"cortiframe {__version__}")
+        return 0
+    if args in ([], ["bench"]):
+        args = [*args, "--help"]
+    app = _group("cortiframe_cli", COMMANDS, "A closed-loop rig for electrode arrays.")
+    bench = _group("cortiframe_cli.bench", BENCHMARKS, "The measurements behind the manual.")
+    app.add_typer(bench, name="bench")
+    try:
+        return app(args, prog_name="cortiframe", standalone_mode=False) or 0
+    except CortiframeError as error:
+        return _fail(str(error), args)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return _fail(cause, args)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export its usage errors
+            raise
+        return _fail(f"{error.format_message()} (see --help)", args)
