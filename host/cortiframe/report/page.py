@@ -1,0 +1,111 @@
+"""One HTML file with nothing beside it: text is escaped, figures are embedded, no scripts."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from importlib.resources import files
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+from cortiframe.outputs import PathLike, new_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 130
+_CSS_DPI = 96
+
+
+def plain(text: str) -> str:
+    """A user's text for a Matplotlib label, where a pair of `$` would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def number(value: float) -> str:
+    """Three significant digits, without an exponent in the everyday range; NaN is a dash."""
+    if not math.isfinite(value):
+        return "–"
+    text = f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+    return "−" + text[1:] if text.startswith("-") else text
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """Draw without a warning for each letter of a user's label that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return number(float(value))
+    return escape(str(value))
+
+
+class Page:
+    """A report, built from top to bottom. All text is shown as given, never read as HTML."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self._parts: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def bullets(self, items: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>")
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Columns of numbers align right; floats show three digits, None and NaN a dash."""
+        body = [list(row) for row in rows]
+        numeric = [
+            all(row[index] is None or isinstance(row[index], Real) for row in body)
+            for index in range(len(columns))
+        ]
+
+        def line(tag: str, values: Sequence[object]) -> str:
+            cells = (
+                f'<{tag} class="number">{_text(value)}</{tag}>'
+                if right
+                else f"<{tag}>{_text(value)}</{tag}>"
+                for value, right in zip(values, numeric, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>\n"
+
+        lines = line("th", columns) + "".join(line("td", row) for row in body)
+        self._parts.append(f'<div class="scroll"><table>\n{lines}</table></div>')
+
+    def figure(self, figure: "Figure", caption: str) -> None:
+        """Embed a figure as it is now. Make it with `matplotlib.figure.Figure`, not pyplot."""
+        png = io.BytesIO()
+        with any_script():
+            figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        self._parts.append(
+            f'<figure><img width="{figure.get_figwidth() * _CSS_DPI:.0f}" alt="{escape(caption)}" '
+            f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+
+    def html(self) -> str:
+        style = files("cortiframe.report").joinpath("page.css").read_text(encoding="utf-8")
+        title, body = escape(self.title), "\n".join(self._parts)
+        return (
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+            f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n"
+            f"<body>\n<main>\n<h1>{title}</h1>\n{body}\n</main>\n</body>\n</html>\n"
+        )
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        with new_file(path, overwrite=overwrite) as scratch:
+            scratch.write_text(self.html(), encoding="utf-8", errors="replace")
