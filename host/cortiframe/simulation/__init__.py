@@ -1,0 +1,16 @@
+"""Simulated cortex, after Freeman (2006), with the truth known."""
+
+from cortiframe.simulation.evoked import EvokedResponse
+from cortiframe.simulation.planting import DEFAULT_STRENGTH, FRAME_LABELS, PAPER_BANDS
+from cortiframe.simulation.simulator import SimulatedSignal, Simulator, simulate, wave_to_pulse
+
+__all__ = [
+    "DEFAULT_STRENGTH",
+    "FRAME_LABELS",
+    "PAPER_BANDS",
+    "EvokedResponse",
+    "SimulatedSignal",
+    "Simulator",
+    "simulate",
+    "wave_to_pulse",
+]

@@ -1,0 +1,267 @@
+"""The generator of Freeman (2006), as a stream."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cortiframe.errors import CortiframeError
+from cortiframe.limits import check_band, check_stream
+from cortiframe.signals import Annotation, ArraySignal, Floats, Signal, default_names
+from cortiframe.simulation import noise, planting
+from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
+from cortiframe.simulation.tissue import SPECIES, grid_positions, mixing_matrix
+
+STATES = ("asleep", "resting", "active")
+BACKGROUNDS = ("power-law", "feedback")
+
+_CHUNK = 64  # samples are made in pieces of this size, whatever size is read
+_BETA_UV = {"asleep": 2.0, "resting": 8.0, "active": 8.0}  # background RMS in 12-30 Hz
+_MAX_FRAMES_KEPT = 100_000  # for a caller who never takes them
+
+
+def wave_to_pulse(v: ArrayLike, q_max: float = 5.0) -> Floats:
+    """Freeman's asymmetric sigmoid: 0 with unit gain at 0, steepest at ln(q_max), -1 at least."""
+    drive = np.expm1(np.minimum(v, 50.0))
+    return np.maximum(-q_max * np.expm1(-drive / q_max), -1.0)
+
+
+def _choice(name: str, value: str, allowed: tuple[str, ...]) -> None:
+    if value not in allowed:
+        raise CortiframeError(f"{name} {value!r} is unknown; choose from {', '.join(allowed)}")
+
+
+class Simulator:
+    """Endless simulated ECoG in µV. The samples depend on the seed, not on how they are read.
+
+    `strength` is the carrier's RMS over the resting background's RMS in the band observed.
+    `jitter_ms` lengthens each gap between frames by up to that much. A `pattern_seed` replaces
+    the paper's four patterns with random ones; simulations that share it share the patterns.
+    `sigmoid` is the asymptote of `wave_to_pulse`, applied in units of the background's SD.
+    `shared` is the share of the background's variance that is common to all channels.
+    """
+
+    def __init__(
+        self,
+        species: str = "rabbit",
+        state: str = "active",
+        *,
+        seed: int = 0,
+        strength: float = planting.DEFAULT_STRENGTH,
+        jitter_ms: float = 0.0,
+        random_order: bool = False,
+        pattern_seed: int | None = None,
+        background: str = "power-law",
+        shared: float = 0.25,
+        sigmoid: float | None = None,
+        mains_hz: float | None = None,
+        mains_uv: float = 20.0,
+        noise_uv: float = 0.0,
+        evoked: EvokedResponse | None = None,
+        rate_hz: float | None = None,
+        grid: tuple[int, int] = (8, 8),
+    ) -> None:
+        _choice("species", species, tuple(SPECIES))
+        _choice("state", state, STATES)
+        _choice("background", background, BACKGROUNDS)
+        amounts = {"strength": strength, "jitter": jitter_ms, "mains": mains_uv, "noise": noise_uv}
+        for name, value in amounts.items():
+            if not 0 <= value <= 1e6:
+                raise CortiframeError(f"{name} {value:g} must lie between 0 and 1,000,000")
+        if not 0 <= shared <= 1:
+            raise CortiframeError(f"the shared part, {shared:g}, must lie between 0 and 1")
+        if sigmoid is not None and not 0 < sigmoid < math.inf:
+            raise CortiframeError(f"the sigmoid's asymptote, {sigmoid:g}, must exceed 0")
+        tissue = SPECIES[species]
+        self.rate_hz = rate = tissue.rate_hz if rate_hz is None else float(rate_hz)
+        n_channels = grid[0] * grid[1] if min(grid) > 0 else 0
+        check_stream(n_channels, rate)
+        if mains_hz is not None and not 0 < mains_hz < rate / 2:
+            raise CortiframeError(f"mains at {mains_hz:g} Hz must lie below {rate / 2:g} Hz")
+
+        self.channel_names = tuple(default_names(n_channels))
+        self.positions_mm = grid_positions(grid, tissue.pitch_mm)
+        #: The amplitude patterns, (4, channels), in the order of `FRAME_LABELS`.
+        self.patterns = planting.frame_patterns(n_channels, pattern_seed)
+        #: The number of samples read so far.
+        self.position = 0
+
+        self._timing_seed, *seeds = np.random.SeedSequence(seed).spawn(7)
+        field_rng, *carrier_rngs, self._sensor_rng, self._evoked_rng, hum_rng = map(
+            np.random.default_rng, seeds
+        )
+        asleep = state == "asleep"
+        mixing = mixing_matrix(tissue, grid, spatial_pink=asleep)
+        sections = noise.background_filter(rate, feedback=background == "feedback", asleep=asleep)
+        sections[0, :3] *= _BETA_UV[state] / noise.rms_gain(sections, rate, planting.PAPER_BANDS[0])
+        self._background = noise.NoiseField(sections, mixing, shared, field_rng)
+        self._background.settle(round(5 * rate))
+        self._sd_uv = noise.rms_gain(sections, rate)
+
+        self._carriers = []
+        if state == "active":
+            for band, observed, rng in zip(
+                planting.CARRIER_BANDS, planting.PAPER_BANDS, carrier_rngs, strict=True
+            ):
+                check_band(observed, rate)
+                narrow = noise.carrier_filter(rate, band)
+                level = strength * noise.rms_gain(sections, rate, observed)
+                narrow[0, :3] *= level / noise.rms_gain(narrow, rate)
+                self._carriers.append(noise.NoiseField(narrow, mixing, 0.9, rng))
+                self._carriers[-1].settle(round(rate))
+
+        length, ramp, gap = (round(s * rate) for s in (tissue.frame_s, tissue.ramp_s, tissue.gap_s))
+        self._envelope = planting.frame_envelope(length, ramp)
+        self._timing = (length, gap, round(jitter_ms * rate / 1000), random_order)
+        self._to_plant, self._to_report = self._schedule(), self._schedule()
+        self._planting, self._reporting = next(self._to_plant, None), next(self._to_report, None)
+        self._frames: deque[Annotation] = deque(maxlen=_MAX_FRAMES_KEPT)
+
+        self._sigmoid, self._noise_uv, self._mains_hz = sigmoid, noise_uv, mains_hz
+        self._hum = mains_uv * hum_rng.uniform(0.5, 1.5, n_channels)
+        self._evoked = evoked or EvokedResponse()
+        self._topography = evoked_topography(self.positions_mm)
+        self._response = np.zeros(0)  # what is still to come of the responses begun
+        self._n_stimuli = 0
+        self._made = 0
+        self._unread = np.zeros((0, n_channels))
+
+    def read(self, n: int) -> Floats:
+        """The next `n` scans in µV, shaped (n, channels)."""
+        out = np.empty((n, len(self.channel_names)))
+        done = 0
+        while done < n:
+            if not len(self._unread):
+                self._unread = self._chunk()
+            piece, self._unread = self._unread[: n - done], self._unread[n - done :]
+            out[done : done + len(piece)] = piece
+            done += len(piece)
+        if len(self._response):
+            response, self._response = self._response[:n], self._response[n:]
+            out[: len(response)] += np.outer(response, self._topography)
+        self.position += n
+        while self._reporting and self._reporting.start < self.position:
+            self._frames.append(self._annotation(self._reporting))
+            self._reporting = next(self._to_report)
+        return out
+
+    def take_frames(self) -> list[Annotation]:
+        """The planted frames that began in what was read since the last call."""
+        frames = list(self._frames)
+        self._frames.clear()
+        return frames
+
+    def frames_before(self, sample: int) -> list[Annotation]:
+        """All frames that begin before `sample`, read or not."""
+        return [
+            self._annotation(f) for f in takewhile(lambda f: f.start < sample, self._schedule())
+        ]
+
+    def stimulate(self) -> None:
+        """Start an evoked response from the next sample read."""
+        wave = self._evoked.waveform(self._n_stimuli, self.rate_hz, self._evoked_rng)
+        longer, shorter = sorted([wave, self._response], key=len, reverse=True)
+        longer[: len(shorter)] += shorter
+        self._response = longer
+        self._n_stimuli += 1
+
+    def _schedule(self) -> Iterator[planting.Planted]:
+        return planting.schedule(*self._timing, self._timing_seed) if self._carriers else iter(())
+
+    def _annotation(self, frame: planting.Planted) -> Annotation:
+        label = planting.FRAME_LABELS[frame.kind]
+        return Annotation(frame.start / self.rate_hz, len(self._envelope) / self.rate_hz, label)
+
+    def _chunk(self) -> Floats:
+        first, stop = self._made, self._made + _CHUNK
+        self._made = stop
+        uv = self._background.next(_CHUNK)
+        carriers = [carrier.next(_CHUNK) for carrier in self._carriers]
+        while self._planting and self._planting.start < stop:
+            start, kind = self._planting
+            end = start + len(self._envelope)
+            rows = slice(max(start, first) - first, min(end, stop) - first)
+            gain = self._envelope[max(first - start, 0) : stop - start, None]
+            uv[rows] *= 1 - gain / 2
+            uv[rows] += gain * self.patterns[kind] * carriers[kind // 2][rows]
+            if end > stop:
+                break
+            self._planting = next(self._to_plant)
+        if self._sigmoid is not None:
+            uv = self._sd_uv * wave_to_pulse(uv / self._sd_uv, self._sigmoid)
+        if self._mains_hz is not None:
+            cycles = np.arange(first, stop) * self._mains_hz / self.rate_hz % 1.0
+            uv += np.outer(np.sin(2 * np.pi * cycles), self._hum)
+        if self._noise_uv:
+            uv += self._noise_uv * self._sensor_rng.standard_normal(uv.shape)
+        return uv
+
+
+class SimulatedSignal(Signal):
+    """A simulation of a fixed length that is made as it is read, in constant memory.
+
+    Reading backwards starts it again. With `stimulus_interval_s`, a stimulus comes at that
+    interval, each with a `stimulus` annotation. Other settings are those of `Simulator`.
+    """
+
+    def __init__(
+        self, seconds: float, *args: str, stimulus_interval_s: float | None = None, **settings: Any
+    ) -> None:
+        self._restart = lambda: Simulator(*args, **settings)
+        self._simulator = self._restart()
+        rate = self._simulator.rate_hz
+        if not 1 / rate <= seconds <= 7 * 86400:
+            raise CortiframeError(f"cannot simulate {seconds:g} s; give one sample to 7 days")
+        n = round(seconds * rate)
+        self._stimuli = range(0)
+        if stimulus_interval_s is not None:
+            if not 1 / rate <= stimulus_interval_s < seconds:
+                raise CortiframeError(
+                    f"the stimulus interval, {stimulus_interval_s:g} s, must be longer than a "
+                    f"sample and shorter than the simulation"
+                )
+            step = round(stimulus_interval_s * rate)
+            self._stimuli = range(step, n, step)
+        annotations = [
+            Annotation(frame.onset_s, min(frame.duration_s, n / rate - frame.onset_s), frame.text)
+            for frame in self._simulator.frames_before(n)
+        ]
+        annotations += [Annotation(sample / rate, 0.0, "stimulus") for sample in self._stimuli]
+        super().__init__(
+            channel_names=self._simulator.channel_names,
+            rate_hz=rate,
+            n_samples=n,
+            annotations=annotations,
+        )
+        self.positions_mm = self._simulator.positions_mm
+
+    def read_uv(self, start: int, stop: int) -> Floats:
+        if start < self._simulator.position:
+            self._simulator = self._restart()
+        while self._simulator.position < start:
+            self._advance(min(start, self._simulator.position + 4096))
+        return self._advance(stop)
+
+    def _advance(self, stop: int) -> Floats:
+        simulator, stimuli = self._simulator, self._stimuli
+        pieces = []
+        passed = len(range(stimuli.start, simulator.position, stimuli.step))
+        for sample in takewhile(lambda sample: sample < stop, stimuli[passed:]):
+            pieces.append(simulator.read(sample - simulator.position))
+            simulator.stimulate()
+        last = simulator.read(stop - simulator.position)
+        return np.vstack([*pieces, last]) if pieces else last
+
+
+def simulate(seconds: float, *args: str, **settings: Any) -> ArraySignal:
+    """A simulation held in memory, with its frames as annotations. See `SimulatedSignal`."""
+    source = SimulatedSignal(seconds, *args, **settings)
+    signal = ArraySignal(
+        source.read_uv(0, source.n_samples), source.rate_hz, annotations=source.annotations
+    )
+    signal.positions_mm = source.positions_mm
+    return signal
