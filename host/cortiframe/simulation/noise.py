@@ -8,19 +8,24 @@ from cortiframe.signals import Floats
 
 ANALOG_BAND = (0.1, 100.0)
 FEEDBACK_RATES = (500.0, 40.0)  # rise and decay, per second (Freeman and Quian Quiroga, eq. 6.4)
+_TRUE_ROLL_OFF = -1 / 7  # a zero here keeps a sampled pole's 1/f nearly true up to Nyquist
 
 
 def _section(rate_hz: float, pole_hz: float, zero_hz: float | None = None) -> list[float]:
-    # Without a zero of its own, the one at -1/7 keeps a pole's roll-off true up to Nyquist.
-    zero = -1 / 7 if zero_hz is None else np.exp(-2 * np.pi * zero_hz / rate_hz)
+    zero = _TRUE_ROLL_OFF if zero_hz is None else np.exp(-2 * np.pi * zero_hz / rate_hz)
     return [1.0, -zero, 0.0, 1.0, -np.exp(-2 * np.pi * pole_hz / rate_hz), 0.0]
 
 
 def background_filter(rate_hz: float, *, feedback: bool, asleep: bool) -> Floats:
     """Second-order sections: amplitude 1/f or the feedback filter, and f^-0.5 more in sleep."""
     low, high = ANALOG_BAND
-    poles = [rate / (2 * np.pi) for rate in FEEDBACK_RATES] if feedback else [low]
-    sections = [_section(rate_hz, pole) for pole in poles]
+    _, poles, _ = signal.butter(2, low, "highpass", fs=rate_hz, output="zpk")
+    denominator = np.poly(poles).real.tolist()
+    if feedback:
+        sections = [[1.0, -2.0, 1.0, *denominator]]
+        sections += [_section(rate_hz, rate / (2 * np.pi)) for rate in FEEDBACK_RATES]
+    else:  # an integrator, whose pole cancels one of the high-pass filter's zeros
+        sections = [[*np.poly([1.0, _TRUE_ROLL_OFF]), *denominator]]
     if asleep:  # poles and zeros in turn, evenly spaced in log f, make half an order
         corners = low * 4.0 ** np.arange(6)
         sections += [_section(rate_hz, corner, 2 * corner) for corner in corners]

@@ -14,7 +14,7 @@ PAPER_BANDS = ((12.0, 30.0), (25.0, 55.0))  #: where the two carriers are observ
 
 #: Carrier RMS over the resting background's RMS in the band observed. Freeman (2006) does not
 #: state it; this value gives his 63% for frames at known times (`cortiframe bench paper`).
-DEFAULT_STRENGTH = 1.5
+DEFAULT_STRENGTH = 1.1
 
 
 class Planted(NamedTuple):
