@@ -1,0 +1,5 @@
+"""Write any signal as BDF+, EDF+, FIF, BrainVision or BIDS."""
+
+from cortiframe.export.formats import export
+
+__all__ = ["export"]

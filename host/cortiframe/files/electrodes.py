@@ -1,0 +1,69 @@
+"""Electrode positions from a BIDS `electrodes.tsv`."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+
+from cortiframe.errors import CortiframeError
+from cortiframe.files.dialect import open_text
+from cortiframe.signals import Floats
+
+_MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
+
+
+def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
+    """Positions in mm by name, and a note on their unit."""
+    with open_text(path) as file:
+        lines = [line for line in file if line.strip(" \t,;\r\n")]
+    delimiter = max("\t;,", key=lines[0].count) if lines else "\t"
+    header, *rows = list(csv.reader(lines, delimiter=delimiter)) or [[]]
+    columns = [name.strip().lower() for name in header]
+    if not {"name", "x", "y"} <= set(columns):
+        raise CortiframeError(f"{path} must start with the columns name, x, y and perhaps z")
+    table: dict[str, list[float]] = {}
+    for row in rows:
+        cells = dict(zip(columns, map(str.strip, row), strict=False))
+        name = cells.get("name", "")
+        if name in table:
+            raise CortiframeError(f"{path} lists electrode {name} twice; keep one row")
+        table[name] = [_coordinate(cells.get(axis, ""), name, path) for axis in "xyz"]
+    points = np.array(list(table.values())).reshape(-1, 3)
+    if np.isnan(points[:, 2]).all():
+        points = points[:, :2]
+    placed = np.isfinite(points).all(axis=1)
+    if not placed.any():
+        raise CortiframeError(f"{path} gives no positions")
+    unit, why = _unit(path, float(np.ptp(points[placed], axis=0).max()))
+    points[~placed] = np.nan
+    positions = dict(zip(table, points * _MM_PER_UNIT[unit], strict=True))
+    return positions, [f"Positions in {path.name} were read in {unit}, {why}."]
+
+
+def _coordinate(cell: str, name: str, path: Path) -> float:
+    try:
+        return np.nan if cell.lower() in ("", "n/a") else float(cell.replace(",", "."))
+    except ValueError:
+        raise CortiframeError(f"{path}: electrode {name} has {cell!r} for a coordinate") from None
+
+
+def _unit(path: Path, extent: float) -> tuple[str, str]:
+    """BIDS states the unit in a coordsystem.json. Without one, only one unit gives a sane size."""
+    sidecar = path.with_name(path.stem.removesuffix("electrodes") + "coordsystem.json")
+    if sidecar.is_file():
+        try:
+            facts = dict(json.loads(sidecar.read_bytes()))
+        except (ValueError, TypeError):
+            raise CortiframeError(f"{sidecar} is no valid JSON object; mend or remove it") from None
+        for key in ("iEEGCoordinateUnits", "EEGCoordinateUnits"):
+            unit = str(facts.get(key, "n/a"))
+            if unit in _MM_PER_UNIT:
+                return unit, f"as {sidecar.name} states"
+            if unit != "n/a":
+                raise CortiframeError(f"{sidecar} gives positions in {unit}; convert them to mm")
+    unit = "m" if extent < 0.3 else "mm"
+    return unit, (
+        f"assumed since the array is then {extent * _MM_PER_UNIT[unit]:.3g} mm wide; "
+        f"iEEGCoordinateUnits in {sidecar.name} changes that"
+    )

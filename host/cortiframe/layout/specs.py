@@ -1,0 +1,111 @@
+"""Layouts from `grid:8x8:0.79`, `line:64:3`, a montage's name or a table of electrodes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cortiframe.errors import CortiframeError
+from cortiframe.files.channels import some
+from cortiframe.files.electrodes import read_electrodes
+from cortiframe.layout.geometry import Layout, grid_positions
+from cortiframe.outputs import PathLike
+from cortiframe.signals import Floats, Signal
+
+_REGULAR = re.compile(r"(?:grid:(\d+)[x×]|line:)(\d+):(\d+\.?\d*|\.\d+)(?:mm)?", re.IGNORECASE)
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
+    """The layout that `spec` gives to these channels.
+
+    `spec` is `grid:ROWSxCOLUMNS:PITCH_MM`, `line:COUNT:PITCH_MM`, the name of one of MNE's
+    montages, or the path of a BIDS `electrodes.tsv`.
+    """
+    text = str(spec).strip()
+    if text.lower().startswith(("grid:", "line:")):
+        return _regular(text, len(channel_names))
+    if Path(text).is_file():
+        known, notes = read_electrodes(Path(text))
+    elif text.lower().endswith((".tsv", ".csv", ".txt")):
+        raise CortiframeError(f"the layout {text} does not exist; check the name")
+    else:
+        known, notes = _montage(text), []
+    positions = _look_up(known, channel_names)
+    if np.isnan(positions).all():
+        raise CortiframeError(
+            f"the layout {text} names none of the channels: it has {some(list(known), 4)}, "
+            f"and they are {some(channel_names, 4)}"
+        )
+    return Layout.from_positions(positions, notes)
+
+
+def layout_of(signal: Signal, spec: PathLike | Layout | None = None) -> Layout | None:
+    """The layout in `spec`; or else from the signal's positions, or its 10-05 names; or None."""
+    if isinstance(spec, Layout):
+        if len(spec.positions_mm) != signal.n_channels:
+            raise CortiframeError(
+                f"the layout has {len(spec.positions_mm)} places for {signal.n_channels} channels"
+            )
+        return spec
+    if spec is not None:
+        return parse_layout(spec, signal.channel_names)
+    if signal.positions_mm is not None:
+        stated = np.asarray(signal.positions_mm)
+        if len(np.unique(stated[np.isfinite(stated).all(axis=1)], axis=0)) > 1:
+            return Layout.from_positions(stated)
+    # C1 to C6 or F1 to F8 alone may as well number the contacts of a strip.
+    if len({_key(name).rstrip("0123456789") for name in signal.channel_names}) < 2:
+        return None
+    positions = _look_up(_montage("standard_1005"), signal.channel_names)
+    if np.isfinite(positions[:, 0]).sum() < max(3, 0.75 * signal.n_channels):
+        return None
+    return Layout.from_positions(positions, ["Positions are those of the standard 10-05 names."])
+
+
+def _regular(text: str, n_channels: int) -> Layout:
+    match = _REGULAR.fullmatch(text)
+    if not match or not float(match[3]):
+        raise CortiframeError(
+            f"--layout {text!r} must be like grid:8x8:0.79 or line:64:3, with a pitch in mm above 0"
+        )
+    rows, columns, pitch = int(match[1] or 1), int(match[2]), float(match[3])
+    if rows * columns != n_channels:
+        cure = f", as with --channels 1-{rows * columns}" if 0 < rows * columns < n_channels else ""
+        raise CortiframeError(
+            f"--layout {text} has {rows * columns} places for {n_channels} channels; "
+            f"make them agree{cure}"
+        )
+    return replace(Layout.from_positions(grid_positions(rows, columns, pitch)), pitch_mm=pitch)
+
+
+def _montage(name: str) -> dict[str, Floats]:
+    """A montage's positions in mm, in the frame of the head."""
+    from mne.channels import get_builtin_montages, make_standard_montage
+    from mne.channels.montage import transform_to_head
+
+    builtin = {montage.lower(): montage for montage in get_builtin_montages()}
+    wanted = re.sub(r"^10-?(05|20)$", r"standard_10\1", name.lower())
+    # MNE 1.13 renamed standard_* to colin27_*.
+    found = builtin.get(wanted) or builtin.get(wanted.replace("standard_", "colin27_"))
+    if found is None:
+        raise CortiframeError(
+            f"--layout {name!r} is no grid:8x8:0.79, line:64:3, electrodes.tsv or montage; "
+            f"the montages are standard_1005, standard_1020, {', '.join(builtin.values())}"
+        )
+    positions = transform_to_head(make_standard_montage(found)).get_positions()["ch_pos"]
+    return {label: np.asarray(position) * 1e3 for label, position in positions.items()}
+
+
+def _key(name: str) -> str:
+    """`EEG Fp1-Ref` and `Fp1.` are both `fp1`."""
+    key = re.sub(r"^eeg[ _-]+|-(ref|le|avg?|[am][12])$|[. ]+$", "", name.strip().lower())
+    return _OLD_NAMES.get(key, key)
+
+
+def _look_up(known: Mapping[str, Floats], names: Sequence[str]) -> Floats:
+    loose = {_key(name): position for name, position in known.items()}
+    unknown = np.full(len(next(iter(known.values()))), np.nan)
+    return np.array([known.get(name, loose.get(_key(name), unknown)) for name in names])

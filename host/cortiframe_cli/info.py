@@ -1,0 +1,54 @@
+"""`cortiframe info`: what was read from a file."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from cortiframe_cli import console, options
+
+
+def info(
+    file: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
+    channels: options.Channels = None,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    layout: options.Layout = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show a file's channels, rate, annotations and gaps, and whatever was assumed or left out."""
+    from cortiframe.files import open_signal
+    from cortiframe.files.summary import describe
+    from cortiframe.layout import layout_of
+
+    signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+    found = layout_of(signal, layout)
+    result = describe(signal) | {"layout": str(found) if found else None}
+    result["notes"] = [*signal.notes, *(found.notes if found else ())]
+    console.emit(result, _text(file, result), as_json=as_json)
+
+
+def _text(file: Path, result: dict[str, Any]) -> str:
+    from cortiframe.files.channels import some
+
+    pairs = enumerate(zip(result["channel_names"], result["sd_uv"], strict=True), 1)
+    rows = [(name, number, f"{sd:.2f}" if sd >= 1 else f"{sd:.3g}") for number, (name, sd) in pairs]
+    annotations = [f"{text} ({count})" for text, count in result["annotations"].items()]
+    lines = [
+        console.table(("channel", "number", "SD (µV)"), rows),
+        "",
+        f"{file}: {result['n_channels']} channels, {result['rate_hz']:g} Hz, "
+        f"{result['n_samples']} samples ({result['duration_s']:.1f} s)",
+        *(
+            f"{key}: {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+            for key, value in result["metadata"].items()
+        ),
+        f"layout: {result['layout'] or 'unknown; give one with --layout'}",
+        f"annotations: {some(annotations, 20) or 'none'}",
+        f"gaps: {result['n_gaps']} ({result['lost_samples']} samples)",
+        *(f"left out: {name} ({reason})" for name, reason in result["left_out"].items()),
+        *(f"note: {note}" for note in result["notes"]),
+    ]
+    # Text from a file must not steer the terminal.
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in "\n".join(lines))
