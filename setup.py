@@ -2,11 +2,34 @@
 
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 ROOTS = ("protocol", "device", "cext", "host", "hil_bench")
 PACKAGES = {name: root for root in ROOTS for name in find_packages(root)}
+KERNELS = Path("cext/cortiframe_kernels")
+
+
+def extension(source: Path) -> Extension:
+    """Each .pyx file is a module. `chain` wraps the C files, and any may use their headers."""
+    c_files = sorted(KERNELS.glob("c/*.c")) if source.stem == "chain" else []
+    return Extension(
+        f"{KERNELS.name}.{source.stem}",
+        [path.as_posix() for path in (source, *c_files)],
+        depends=[path.as_posix() for path in sorted(KERNELS.glob("c/*.h"))],
+        include_dirs=[KERNELS.as_posix()],
+    )
+
+
+class BuildOptimised(build_ext):
+    """No flag names a processor: vector code is chosen when it runs."""
+
+    def build_extension(self, ext: Extension) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        ext.extra_compile_args = ["/O2", "/utf-8"] if msvc else ["-O3", "-g0", "-fno-math-errno"]
+        super().build_extension(ext)
 
 
 class BuildWithFirmware(build_py):
@@ -21,5 +44,10 @@ class BuildWithFirmware(build_py):
 setup(
     packages=list(PACKAGES),
     package_dir={name: f"{root}/{name}" for name, root in PACKAGES.items() if "." not in name},
-    cmdclass={"build_py": BuildWithFirmware},
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(KERNELS.glob("*.pyx"))],
+        build_dir="build/cython",
+        language_level=3,
+    ),
+    cmdclass={"build_ext": BuildOptimised, "build_py": BuildWithFirmware},
 )

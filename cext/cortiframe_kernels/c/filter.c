@@ -1,0 +1,145 @@
+/* The streaming filter's state, and the bounds that rule out overflow. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels.h"
+
+/* Row r holds the scans 2r and 2r - 1 steps before the newest pair's first, so output `half`
+ * of that pair meets them with taps 2r + half and 2r + half - 1. */
+static void lay_out_taps(cf_filter *f, const int16_t *taps)
+{
+    int32_t *cut = f->cuts, spent[4] = {0};
+    for (int row = 0; row < f->rows; row++) {
+        int32_t cost[4], over = 0;
+        for (int k = 0; k < 4; k++) {
+            int lag = 2 * row + k / 2;
+            int older = lag < f->taps ? taps[2 * lag + k % 2] : 0;
+            int newer = 0 < lag && lag <= f->taps ? taps[2 * (lag - 1) + k % 2] : 0;
+            f->weights[4 * row + k] = (int32_t)((uint16_t)older | (uint32_t)newer << 16);
+            cost[k] = abs(older) + abs(newer);
+            over |= spent[k] + cost[k] > CF_TAP_BUDGET;
+        }
+        if (over)
+            *cut++ = row;
+        for (int k = 0; k < 4; k++)
+            spent[k] = (over ? 0 : spent[k]) + cost[k];
+    }
+    *cut = f->rows;
+}
+
+/* The largest difference that leaves |output| below 2^31, whatever the signs of the input. */
+static int32_t safe_limit(const int16_t *taps, int n_taps, int shift)
+{
+    int64_t real = 1, imaginary = 1;
+    for (int i = 0; i < n_taps; i++) {
+        real += abs(taps[2 * i]);
+        imaginary += abs(taps[2 * i + 1]);
+    }
+    int64_t room = INT32_MAX - (n_taps + 2); /* each accumulation rounds by at most a half */
+    room = shift < 0 ? room >> -shift : room << shift;
+    int64_t limit = room / (real > imaginary ? real : imaginary);
+    return (int32_t)(limit < 1 << 30 ? limit : 1 << 30);
+}
+
+static size_t plane_size(const cf_filter *f) { return (size_t)f->rows * f->padded; }
+
+cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps, int n_taps,
+                         int shift)
+{
+    if (channels < 1 || channels > CF_MAX_CHANNELS || n_taps < 1 || n_taps > 1 << 16 ||
+        shift < CF_MIN_SHIFT || shift > CF_MAX_SHIFT)
+        return NULL;
+    for (int i = 0; i < 2 * n_taps; i++)
+        if (abs(taps[i]) > CF_TAP_BUDGET / 2)
+            return NULL;
+    cf_filter *f = calloc(1, sizeof *f);
+    if (!f)
+        return NULL;
+    f->path = path;
+    f->channels = channels;
+    f->padded = (channels + CF_STRIP - 1) / CF_STRIP * CF_STRIP;
+    f->taps = n_taps;
+    f->rows = n_taps / 2 + 1;
+    f->shift = shift;
+    f->limit = safe_limit(taps, n_taps, shift);
+
+    size_t words = 2 * plane_size(f) + 7 * (size_t)f->padded + 5 * (size_t)f->rows;
+    f->memory = calloc(words * sizeof(int32_t) + CF_ALIGN, 1);
+    f->clipped = calloc(channels, sizeof *f->clipped);
+    if (!f->memory || !f->clipped) {
+        cf_filter_free(f);
+        return NULL;
+    }
+    f->planes[1] = cf_aligned(f->memory);
+    f->planes[0] = f->planes[1] + plane_size(f);
+    f->last = f->planes[0] + plane_size(f);
+    f->scan = f->last + f->padded;
+    f->steps = f->scan + f->padded;
+    f->z = f->steps + f->padded;
+    f->weights = f->z + 4 * f->padded;
+    f->cuts = f->weights + 4 * f->rows;
+    lay_out_taps(f, taps);
+    return f;
+}
+
+void cf_filter_free(cf_filter *f)
+{
+    if (f) {
+        free(f->memory);
+        free(f->clipped);
+    }
+    free(f);
+}
+
+void cf_filter_restart(cf_filter *f)
+{
+    for (int high = 0; f->primed && high < 2; high++)
+        memset(f->planes[high], 0, plane_size(f) * sizeof(int32_t));
+    f->half = f->high_rows = f->primed = 0;
+}
+
+void cf_filter_saturate(cf_filter *f, const int32_t *scan)
+{
+    const int64_t limit = f->limit;
+    for (int c = 0; c < f->channels; c++) {
+        int64_t step = (int64_t)scan[c] - f->last[c];
+        int64_t held = step > limit ? limit : step < -limit ? -limit : step;
+        f->clipped[c] += held != step;
+        f->steps[c] = (int32_t)held;
+    }
+}
+
+int cf_filter_step(cf_filter *f, const int32_t *counts, ptrdiff_t scans, const int32_t **z)
+{
+    const size_t bytes = f->channels * sizeof *counts;
+    const int taken = f->half || scans < 2 ? 1 : 2;
+    if (!f->primed) {
+        memcpy(f->last, counts, bytes);
+        f->primed = 1;
+    }
+    if (!f->half) {
+        f->newest = (f->newest ? f->newest : f->rows) - 1;
+        f->high_rows -= f->high_rows > 0;
+    }
+    *z = f->z + 2 * f->half * f->padded;
+    for (int i = 0; i < taken; i++, counts += f->channels) {
+        f->path->push(f, f->channels == f->padded ? counts : memcpy(f->scan, counts, bytes));
+        f->half ^= 1;
+    }
+    f->path->convolve(f);
+    return taken;
+}
+
+void cf_filter_run(cf_filter *f, const int32_t *counts, ptrdiff_t scans, int32_t *out)
+{
+    const int channels = f->channels, padded = f->padded;
+    for (ptrdiff_t done = 0; done < scans;) {
+        const int32_t *z;
+        int taken = cf_filter_step(f, counts + done * channels, scans - done, &z);
+        for (; taken--; done++, z += 2 * padded, out += 2 * channels)
+            for (ptrdiff_t c = 0; c < channels; c++) {
+                out[2 * c] = z[c];
+                out[2 * c + 1] = z[padded + c];
+            }
+    }
+}

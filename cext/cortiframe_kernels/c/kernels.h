@@ -1,0 +1,150 @@
+/* The fixed-point chain from ADC counts to frames. docs/kernels.md explains the formats.
+ *
+ * Only the _new functions allocate, and nothing here touches Python.
+ */
+#ifndef CF_KERNELS_H
+#define CF_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "fixed.h"
+
+#define CF_MAX_CHANNELS 1024
+#define CF_STRIP 16      /* channels are padded to whole strips of one cache line */
+#define CF_OUTPUT_BITS 10 /* the filter's output is in µV, with this many fraction bits */
+#define CF_POWER_SHIFT 11 /* takes a squared 16-bit modulus to at most 2^20 */
+#define CF_TAP_BUDGET 65000 /* the most that |taps| may sum to in one 32-bit accumulation */
+#define CF_MIN_SHIFT (-15)
+#define CF_MAX_SHIFT 25 /* 2^15 * CF_TAP_BUDGET + 2^(CF_MAX_SHIFT - 1) < 2^31 */
+
+typedef struct cf_filter cf_filter;
+
+/* What one scan's channel powers p add up to. */
+typedef struct {
+    int gain; /* the bits by which the signal was raised before it was cut to 16 */
+    int64_t sum, squares, products; /* of p, of p * p, and of p * the previous scan's p */
+} cf_sums;
+
+/* One instruction set's build of lanes.h. */
+typedef struct {
+    const char *name;
+    void (*push)(cf_filter *, const int32_t *scan);
+    void (*convolve)(cf_filter *);
+    void (*measure)(const int32_t *z, const int32_t *keep, const int32_t *before, int32_t *powers,
+                    int padded, cf_sums *);
+} cf_path;
+
+/* The paths that this processor can run, fastest first; NULL past the last. */
+const cf_path *cf_path_at(int index);
+
+/* A complex FIR filter on the first difference of each channel.
+ *
+ * Scans are stored in pairs, so that one 16-bit multiply-add takes two taps. A difference is
+ * split into a low and a high 16-bit plane, and the high one is filtered only while it holds
+ * something other than zeros.
+ */
+struct cf_filter {
+    const cf_path *path;
+    int channels, padded, taps;
+    int rows;      /* pairs of scans in a plane */
+    int shift;     /* accumulator bits below the output's last bit */
+    int32_t limit; /* the largest difference for which the output cannot overflow */
+    int32_t *weights; /* [row][first, second scan][real, imaginary]: two 16-bit taps each */
+    int32_t *cuts;    /* the row at which each accumulation ends; the last is `rows` */
+    int32_t *planes[2]; /* low and high: [strip][row][channel in strip], a ring over rows */
+    int newest;         /* the row being written; older rows follow it */
+    int half;           /* which scan of the pair comes next */
+    int high_rows;      /* rows until the high plane is all zeros again */
+    int primed;         /* whether `last` holds a scan */
+    int32_t *last, *scan, *steps;
+    int32_t *z;       /* [first, second scan][real, imaginary][channel] */
+    int64_t *clipped; /* differences beyond `limit`, by channel */
+    void *memory;
+};
+
+/* `taps` holds (real, imaginary) pairs. NULL if a setting is out of range or memory is short. */
+cf_filter *cf_filter_new(const cf_path *, int channels, const int16_t *taps, int n_taps, int shift);
+void cf_filter_free(cf_filter *);
+/* Forget all input. The next scan starts the signal afresh, without a step. */
+void cf_filter_restart(cf_filter *);
+/* Take one or two of `scans` scans and return how many. `*z` is the first one's output. */
+int cf_filter_step(cf_filter *, const int32_t *counts, ptrdiff_t scans, const int32_t **z);
+/* `out` is [scan][channel][real, imaginary]. */
+void cf_filter_run(cf_filter *, const int32_t *counts, ptrdiff_t scans, int32_t *out);
+/* For the paths: redo `steps` with saturation, and count what clips. */
+void cf_filter_saturate(cf_filter *, const int32_t *scan);
+
+/* A running quantile of logarithms, from a histogram that fades. */
+#define CF_BIN_WIDTH (CF_LOG_ONE / 16)
+#define CF_BINS 1280 /* 2^-40 to 2^40 */
+
+typedef struct {
+    int32_t quantile; /* Q16 */
+    int64_t first, every, half_life; /* values until the first estimate, the next, a halving */
+} cf_baseline_settings;
+
+typedef struct {
+    cf_baseline_settings settings;
+    int64_t until_estimate, until_halving;
+    int64_t counts[CF_BINS], total;
+    int bin;       /* where the quantile last lay */
+    int64_t below; /* the sum of the counts under `bin` */
+} cf_baseline;
+
+void cf_baseline_start(cf_baseline *, cf_baseline_settings);
+/* Add a value, and rewrite `*estimate` when that is due. */
+void cf_baseline_add(cf_baseline *, int32_t value, int32_t *estimate);
+
+#define CF_NO_THRESHOLD INT32_MAX
+#define CF_MAX_FRAMES 64
+
+typedef struct {
+    int64_t onset, offset, peak;
+    int32_t log_he, log_power; /* at the peak */
+} cf_frame;
+
+/* The spread of one scan's powers: sqrt(n * squares - sum^2) = root / 2^bits, or root = 0. */
+typedef struct {
+    int64_t sum, root;
+    int bits;
+} cf_spread;
+
+typedef struct {
+    cf_filter *filter;
+    int64_t position; /* the index of the next scan */
+    int64_t settling; /* scans until He is valid */
+    int32_t *keep;    /* all ones for a channel in the pattern, else 0 */
+    int kept;
+    int32_t log_kept;
+    int32_t *powers, *before, *peak_powers;
+    cf_spread spread, peak_spread;
+    int32_t threshold;
+    int adaptive;
+    cf_baseline baseline;
+    int64_t shortest, longest; /* a frame's length in scans */
+    enum { CF_BELOW, CF_OPEN, CF_SPENT } state;
+    cf_frame open;
+    int n_frames; /* completed by the last call of cf_detector_run */
+    cf_frame frames[CF_MAX_FRAMES];
+    int32_t *patterns; /* [frame][channel], Q16 */
+    void *memory;
+} cf_detector;
+
+/* Borrows `filter`. With `baseline` the threshold follows it; with NULL it stays as given. */
+cf_detector *cf_detector_new(cf_filter *, int64_t shortest, int64_t longest, int32_t threshold,
+                             const cf_baseline_settings *baseline);
+void cf_detector_free(cf_detector *);
+void cf_detector_mask(cf_detector *, const uint8_t *masked);
+void cf_detector_skip(cf_detector *, int64_t scans);
+/* Return the scans taken: all, unless `frames` fills. `trace` is [scan][log power, log De]. */
+ptrdiff_t cf_detector_run(cf_detector *, const int32_t *counts, ptrdiff_t scans, int32_t *trace);
+
+/* The first cache line boundary in a block that was allocated CF_ALIGN bytes too long. */
+#define CF_ALIGN 64
+static inline int32_t *cf_aligned(void *memory)
+{
+    return (int32_t *)((char *)memory + (CF_ALIGN - (uintptr_t)memory % CF_ALIGN));
+}
+
+#endif

@@ -1,0 +1,147 @@
+/* The per-channel arithmetic, written once, with channels across the lanes of a vector.
+ *
+ * Each path_*.c file includes this after it has defined:
+ *   vec, LANES        a vector of 32-bit lanes; arithmetic on it wraps
+ *   GROUP             how many vectors the filter works on at once, as the registers allow
+ *   v_dot(s, a, b)    s + the two products of the signed 16-bit halves of a and b
+ *   v_shl/shr/sar     shifts: left, right with zeros, right with the sign
+ *   v_bits, v_sum     the OR and the sum of all lanes
+ *   wide, w_mac       64-bit sums of products of lanes that are not negative
+ *   TARGET, PATH, PATH_NAME, and the v_ and w_ operations whose names say what they do
+ */
+#include <string.h>
+
+#include "kernels.h"
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLL _Pragma("GCC unroll 4")
+#else
+#define INLINE static __forceinline
+#define UNROLL
+#endif
+
+/* Where a channel's ring starts in a plane. */
+INLINE size_t ring_start(int rows, int channel)
+{
+    return (size_t)((unsigned)channel / CF_STRIP) * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
+}
+
+/* What is left of a difference once its low 16 bits are read as a signed number. */
+INLINE vec high_part(vec step) { return v_sar(v_add(step, v_set(0x8000)), 16); }
+
+INLINE void store_plane(const cf_filter *f, int high)
+{
+    const int padded = f->padded, rows = f->rows, half = f->half;
+    const int32_t *steps = f->steps;
+    int32_t *row = f->planes[high] + (size_t)f->newest * CF_STRIP;
+    for (int c = 0; c < padded; c += LANES) {
+        int32_t *pair = row + ring_start(rows, c);
+        vec part = high ? high_part(v_load(steps + c)) : v_load(steps + c);
+        v_store(pair, half ? v_or(v_load(pair), v_shl(part, 16)) : v_and(part, v_set(0xffff)));
+    }
+}
+
+/* Add one scan's first difference to the planes. `scan` is padded. */
+static TARGET void push(cf_filter *f, const int32_t *scan)
+{
+    const int padded = f->padded;
+    int32_t *last = f->last, *steps = f->steps;
+    const vec top = v_set(f->limit), bottom = v_set(-f->limit);
+    vec clips = v_set(0), high = v_set(0);
+    for (int c = 0; c < padded; c += LANES) {
+        vec now = v_load(scan + c), then = v_load(last + c), step = v_sub(now, then);
+        vec wrapped = v_sar(v_and(v_xor(now, then), v_xor(now, step)), 31);
+        clips = v_or(clips, v_or(wrapped, v_xor(step, v_max(v_min(step, top), bottom))));
+        high = v_or(high, high_part(step));
+        v_store(steps + c, step);
+    }
+    if (v_bits(v_or(clips, high))) {
+        f->high_rows = f->rows + 1; /* one more, for the row that overwrites this one */
+        if (v_bits(clips))
+            cf_filter_saturate(f, scan);
+    }
+    for (int c = 0; c < padded; c += LANES)
+        v_store(last + c, v_load(scan + c));
+    store_plane(f, 0);
+    if (f->high_rows)
+        store_plane(f, 1);
+}
+
+/* Filter `group` vectors of one plane, for both scans of the newest pair. */
+INLINE void convolve_group(const cf_filter *f, int high, int channel, int group)
+{
+    const int rows = f->rows, padded = f->padded, shift = f->shift - 16 * high;
+    const int right = shift > 0 ? shift : 0, left = right - shift;
+    const int32_t *weights = f->weights, *cut = f->cuts, *rings[GROUP];
+    int32_t *z = f->z + channel;
+    UNROLL for (int g = 0; g < group; g++)
+        rings[g] = f->planes[high] + ring_start(rows, channel + g * LANES);
+
+    const size_t ring_size = (size_t)rows * CF_STRIP;
+    size_t at = (size_t)f->newest * CF_STRIP;
+    for (int row = 0; row < rows; cut++) {
+        const int first = !high && !row, stop = *cut;
+        vec sums[4][GROUP];
+        UNROLL for (int k = 0; k < 4; k++)
+            UNROLL for (int g = 0; g < group; g++)
+                sums[k][g] = v_set((1 << right) >> 1); /* rounds the shift below */
+        do {
+            vec pairs[GROUP];
+            UNROLL for (int g = 0; g < group; g++)
+                pairs[g] = v_load(rings[g] + at);
+            UNROLL for (int k = 0; k < 4; k++) {
+                vec taps = v_set(weights[k]);
+                UNROLL for (int g = 0; g < group; g++)
+                    sums[k][g] = v_dot(sums[k][g], pairs[g], taps);
+            }
+            weights += 4;
+            at = at + CF_STRIP == ring_size ? 0 : at + CF_STRIP;
+        } while (++row < stop);
+        UNROLL for (int k = 0; k < 4; k++)
+            UNROLL for (int g = 0; g < group; g++) {
+                int32_t *out = z + k * padded + g * LANES;
+                vec part = v_shl(v_sar(sums[k][g], right), left);
+                v_store(out, first ? part : v_add(v_load(out), part));
+            }
+    }
+}
+
+static TARGET void convolve(cf_filter *f)
+{
+    for (int high = 0; high <= (f->high_rows > 0); high++) {
+        int c = 0;
+        for (; c + (GROUP - 1) * LANES < f->channels; c += GROUP * LANES)
+            convolve_group(f, high, c, GROUP);
+        for (; c < f->channels; c += LANES)
+            convolve_group(f, high, c, 1);
+    }
+}
+
+/* Each kept channel's power, on a scale set by the strongest of them, and the sums for De. */
+static TARGET void measure(const int32_t *z, const int32_t *keep, const int32_t *before,
+                           int32_t *powers, int padded, cf_sums *out)
+{
+    const int32_t *real = z, *imaginary = z + padded;
+    vec used = v_set(0);
+    for (int c = 0; c < padded; c += LANES) {
+        vec both = v_or(v_abs(v_load(real + c)), v_abs(v_load(imaginary + c)));
+        used = v_or(used, v_and(both, v_load(keep + c)));
+    }
+    const int gain = cf_leading_zeros(v_bits(used) | 1) - 33;
+
+    vec sum = v_set(0);
+    wide squares = w_zero(), products = w_zero();
+    for (int c = 0; c < padded; c += LANES) {
+        vec pair = v_or(v_shr(v_shl(v_load(real + c), gain), 16),
+                        v_and(v_shl(v_load(imaginary + c), gain), v_set(-0x10000)));
+        vec power = v_and(v_shr(v_dot(v_set(0), pair, pair), CF_POWER_SHIFT), v_load(keep + c));
+        v_store(powers + c, power);
+        sum = v_add(sum, power);
+        squares = w_mac(squares, power, power);
+        products = w_mac(products, power, v_load(before + c));
+    }
+    *out = (cf_sums){gain, v_sum(sum), w_sum(squares), w_sum(products)};
+}
+
+const cf_path PATH = {PATH_NAME, push, convolve, measure};

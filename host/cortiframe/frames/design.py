@@ -1,0 +1,162 @@
+"""Filter design, as pure functions in floating point.
+
+Each design returns `taps + 1` coefficients that sum to zero, for `scipy.signal.lfilter` or
+`FirFilter`. The kernels run them as a first difference followed by `taps` taps.
+"""
+
+import math
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cortiframe.errors import CortiframeError
+from cortiframe.limits import Band, check_band, check_stream
+from cortiframe.signals import Floats
+
+Taps = NDArray[np.complex128]
+Phase = Literal["minimum", "linear"]
+
+MIN_TAPS, MAX_TAPS = 8, 32_768
+_DEFAULT_S = 0.256
+_KAISER_BETA = 5.65  # 60 dB in the stop band
+_EDGE_CYCLES = 3.6  # that window's transition width in Hz, times its length in seconds
+_MAINS_SPREAD = (0.995, 1.0, 1.005)  # three zeros a line, since mains drifts
+
+
+def default_taps(rate_hz: float, band: Band) -> int:
+    """An even count that spans 256 ms, or longer where the band is low or narrow."""
+    check_stream(1, rate_hz)
+    check_band(band, rate_hz)
+    low, high = band
+    room_hz = min(2 * low, high - low, max(rate_hz - 2 * high, _EDGE_CYCLES))
+    taps = 2 * round(max(_DEFAULT_S, _EDGE_CYCLES / room_hz) * rate_hz / 2)
+    if taps > MAX_TAPS:
+        raise CortiframeError(
+            f"band {low:g}-{high:g} Hz at {rate_hz:g} Hz needs {taps} taps, over the limit of "
+            f"{MAX_TAPS}; choose a higher or wider band, or a lower rate"
+        )
+    return taps
+
+
+def analytic(
+    rate_hz: float,
+    band: Band,
+    *,
+    taps: int | None = None,
+    phase: Phase = "minimum",
+    mains_hz: float | None = None,
+    whiten: bool = True,
+) -> Taps:
+    """Band-pass, Hilbert transform and mains notch in one complex filter.
+
+    A cosine of amplitude A at the band's centre gives a modulus of A, and half that at its
+    edges. With `whiten` the gain rises in proportion to frequency, which levels a 1/f² spectrum.
+    """
+    taps = default_taps(rate_hz, band) if taps is None else taps
+    _check(rate_hz, taps, mains_hz)
+    check_band(band, rate_hz)
+    if phase not in ("minimum", "linear"):
+        raise CortiframeError(f"phase {phase!r} must be 'minimum' or 'linear'")
+    low, high = band[0] / rate_hz, band[1] / rate_hz
+    centre = (low + high) / 2
+    lags = _lags(taps if whiten else taps + 1)
+    low_pass = np.sinc((high - low) * lags) * np.kaiser(len(lags), _KAISER_BETA)
+    shaped = 2 * low_pass / low_pass.sum() * np.exp(2j * np.pi * centre * lags)
+
+    lines = _mains_lines(rate_hz, mains_hz, band[1] + _EDGE_CYCLES * rate_hz / taps)
+    zeros = lines if whiten else np.append(lines, 0.0)
+    shaped = _with_zeros(shaped, zeros)
+    if np.abs(response(shaped, np.linspace(low, high, 33), 1.0)).max() < 0.5:
+        raise CortiframeError(
+            f"{taps} taps at {rate_hz:g} Hz cannot part band {band[0]:g}-{band[1]:g} Hz from "
+            f"{'the mains' if mains_hz else 'DC'}; use more taps or another band"
+        )
+    if phase == "minimum":
+        shaped = _with_zeros(_minimum_phase(shaped), zeros)
+    if whiten:
+        return np.convolve(shaped, [1, -1]) / (2j * math.sin(math.pi * centre))
+    return shaped
+
+
+def band_pass(
+    rate_hz: float, band: Band, *, taps: int | None = None, mains_hz: float | None = None
+) -> Floats:
+    """A real, linear-phase band-pass that delays by `taps / 2` scans."""
+    return analytic(rate_hz, band, taps=taps, phase="linear", mains_hz=mains_hz, whiten=False).real
+
+
+def hilbert(rate_hz: float, *, taps: int) -> Taps:
+    """v + i·H[v], delayed by `taps / 2` scans, for a signal that is already band-passed.
+
+    It holds from `3.6 * rate_hz / taps` Hz to as far below the Nyquist frequency.
+    """
+    _check(rate_hz, taps, None)
+    lags = _lags(taps + 1)
+    one_sided = np.sinc(lags / 2) * np.exp(0.5j * np.pi * lags)
+    return _with_zeros(one_sided * np.kaiser(taps + 1, _KAISER_BETA), np.zeros(1))
+
+
+def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
+    """Pass all but DC, the mains and its harmonics, delayed by `taps // 2` scans."""
+    _check(rate_hz, taps, mains_hz)
+    impulse = np.zeros(taps + 1, complex)
+    impulse[taps // 2] = 1
+    lines = _mains_lines(rate_hz, mains_hz, rate_hz / 2)
+    if 2 * len(lines) > taps:
+        raise CortiframeError(f"the notch needs at least {2 * len(lines)} taps, not {taps}")
+    return _with_zeros(impulse, np.append(lines, 0.0)).real
+
+
+def response(coefficients: Taps | Floats, hz: Floats, rate_hz: float) -> Taps:
+    """The complex gain at the frequencies `hz`, which may be negative."""
+    return np.exp(-2j * np.pi / rate_hz * np.outer(hz, np.arange(len(coefficients)))) @ coefficients
+
+
+def delay(coefficients: Taps | Floats) -> int:
+    """The scans by which a burst's envelope comes out late: the group delay, weighted by power."""
+    energy = np.abs(coefficients) ** 2
+    return round(float(energy @ np.arange(len(energy)) / energy.sum()))
+
+
+def _check(rate_hz: float, taps: int, mains_hz: float | None) -> None:
+    check_stream(1, rate_hz)
+    if not isinstance(taps, Integral) or not MIN_TAPS <= taps <= MAX_TAPS:
+        raise CortiframeError(f"taps {taps!r} must be a whole number, {MIN_TAPS} to {MAX_TAPS}")
+    if mains_hz is not None and (isinstance(mains_hz, str) or not 10 <= mains_hz <= 1000):
+        raise CortiframeError(f"mains_hz {mains_hz!r} must be 10 to 1000 Hz, or None for no notch")
+
+
+def _lags(length: int) -> Floats:
+    return np.arange(length) - (length - 1) / 2
+
+
+def _mains_lines(rate_hz: float, mains_hz: float | None, up_to_hz: float) -> Floats:
+    """Where the notch has zeros, in cycles a scan: the mains, and harmonics that could pass."""
+    if mains_hz is None:
+        return np.zeros(0)
+    count = max(1, int(min(up_to_hz, rate_hz / 2) / mains_hz))
+    lines = np.outer(np.arange(1, count + 1), _MAINS_SPREAD).ravel() * mains_hz / rate_hz
+    return np.concatenate([lines, -lines])
+
+
+def _with_zeros(coefficients: Taps, zeros: Floats) -> Taps:
+    """The nearest filter with no gain at `zeros`. The window keeps each change local."""
+    if not len(zeros):
+        return coefficients
+    weight = np.sqrt(np.kaiser(len(coefficients), _KAISER_BETA))
+    waves = weight[:, None] * np.exp(2j * np.pi * np.outer(_lags(len(weight)), zeros))
+    amounts = np.linalg.lstsq(waves, coefficients / weight, rcond=1e-10)[0]
+    return coefficients - weight * (waves @ amounts)
+
+
+def _minimum_phase(coefficients: Taps) -> Taps:
+    """The filter of the same gain and least delay, by folding the cepstrum."""
+    size = 1 << (32 * len(coefficients)).bit_length()
+    # The floor, 100 dB down, keeps the logarithm finite at the zeros.
+    log_gain = np.log(np.hypot(np.abs(np.fft.fft(coefficients, size)), 2e-5))
+    cepstrum = np.fft.ifft(log_gain)
+    cepstrum[1 : size // 2] *= 2
+    cepstrum[size // 2 + 1 :] = 0
+    return np.fft.ifft(np.exp(np.fft.fft(cepstrum)))[: len(coefficients)]

@@ -1,0 +1,194 @@
+"""Frames: the spans in which power is high and its spatial pattern holds still."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cortiframe.errors import CortiframeError
+from cortiframe.frames import design
+from cortiframe.frames.quantise import quantise
+from cortiframe.frames.stream import CheckedStream, check_setup
+from cortiframe.limits import Band
+from cortiframe.signals import DEFAULT_UV_PER_COUNT, Floats
+from cortiframe_kernels.chain import LOG_ONE, LOG_ZERO, Detector
+
+_Q16 = 65536
+_FIRST_ESTIMATE_S = 1.0
+_ESTIMATE_EVERY_S = 0.1
+_MAX_BASELINE_S = 3600.0
+_MAX_FRAME_MS = 3_600_000.0
+
+
+class Frame(NamedTuple):
+    """One frame. Indices count input scans: subtract the detector's `delay` for cortical time."""
+
+    onset: int  #: the first scan above the threshold
+    offset: int  #: the first scan after the frame, which is the one that completed it
+    peak: int  #: the scan of the highest He
+    log_he: int  #: log2 of He at the peak, Q16
+    log_power: int  #: log2 of the power at the peak, Q16
+    packed_pattern: bytes
+
+    @property
+    def he_peak(self) -> float:
+        """He at the peak, in µV²."""
+        return 2.0 ** (self.log_he / LOG_ONE)
+
+    @property
+    def pattern_q16(self) -> NDArray[np.int32]:
+        """`pattern` as the kernel gives it."""
+        return np.frombuffer(self.packed_pattern, np.int32)
+
+    @property
+    def pattern(self) -> Floats:
+        """u at the peak: each channel's power, z-scored across channels; 0 where masked."""
+        return self.pattern_q16 / _Q16
+
+    def __repr__(self) -> str:
+        return f"<Frame: scans {self.onset}-{self.offset}, He {self.he_peak:.4g} at {self.peak}>"
+
+
+class FrameDetector(CheckedStream, Detector):
+    """Find frames in a stream of counts, causally and in integers.
+
+    He is the mean analytic power over De, the distance that the z-scored pattern of powers
+    moves in one scan (Freeman, 2004). A frame is He above the threshold for at least `min_ms`.
+    With fewer than 3 channels there is no pattern: De is 1, and He is the power.
+
+    The threshold is `threshold` in µV², if given. Otherwise it is the running `quantile` of past
+    He, whose weight halves every `baseline_s`, and frames start one second after the filter fills.
+    With `max_ms`, a frame is reported once it has lasted that long, and the next one waits until
+    He has fallen. `masked` lists channels, from 0, to keep out of power and pattern.
+    The filter's settings are those of `design.analytic`.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        rate_hz: float,
+        band: Band,
+        *,
+        taps: int | None = None,
+        phase: design.Phase = "minimum",
+        mains_hz: float | None = None,
+        whiten: bool = True,
+        uv_per_count: float = DEFAULT_UV_PER_COUNT,
+        threshold: float | None = None,
+        quantile: float = 0.8,
+        baseline_s: float = 30.0,
+        min_ms: float = 10.0,
+        max_ms: float | None = None,
+        masked: Iterable[int] = (),
+    ) -> None:
+        check_setup(n_channels)
+        #: The floating-point design, for `scipy.signal.lfilter`.
+        self.coefficients = design.analytic(
+            rate_hz, band, taps=taps, phase=phase, mains_hz=mains_hz, whiten=whiten
+        )
+        self.rate_hz, self.band, self.taps = rate_hz, band, len(self.coefficients) - 1
+        #: Scans by which He lags the input.
+        self.delay = design.delay(self.coefficients)
+        super().__init__(
+            n_channels,
+            *quantise(self.coefficients, uv_per_count),
+            Frame,
+            *_lengths(rate_hz, min_ms, max_ms),
+            _baseline(rate_hz, quantile, baseline_s) if threshold is None else _log(threshold),
+        )
+        self._masked: tuple[int, ...] = ()
+        self.mask(masked)
+
+    if TYPE_CHECKING:
+
+        def process(self, block: ArrayLike) -> list[Frame]: ...
+
+    def mask(self, channels: Iterable[int]) -> None:
+        """Keep these channels, and no others, out from now on. A change drops an open frame."""
+        flags = np.zeros(self.n_channels, np.uint8)
+        for channel in channels:
+            whole = isinstance(channel, Integral) and not isinstance(channel, bool)
+            if not whole or not 0 <= channel < self.n_channels:
+                raise CortiframeError(
+                    f"cannot mask channel {channel!r}; give indices from 0 to {self.n_channels - 1}"
+                )
+            flags[channel] = 1
+        masked = tuple(np.flatnonzero(flags).tolist())
+        if masked != self._masked:
+            self._mask(flags)
+            self._masked = masked
+
+    @property
+    def masked(self) -> tuple[int, ...]:
+        return self._masked
+
+    @property
+    def threshold(self) -> float | None:
+        """The present threshold in µV², or None while the baseline is too short."""
+        log = self.log_threshold
+        return None if log is None else 2.0 ** (log / LOG_ONE)
+
+    @property
+    def power(self) -> Floats:
+        """The mean analytic power in µV² at each scan of the last block; NaN while settling."""
+        return self._trace(1, 0)
+
+    @property
+    def de(self) -> Floats:
+        """De at each scan of the last block; NaN while settling."""
+        return self._trace(0, 1)
+
+    @property
+    def he(self) -> Floats:
+        """He in µV² at each scan of the last block; NaN while settling."""
+        return self._trace(1, -1)
+
+    def _trace(self, power_exponent: int, de_exponent: int) -> Floats:
+        log_power, log_de = self.log_trace.T
+        log = (power_exponent * log_power + de_exponent * log_de) / LOG_ONE
+        with np.errstate(under="ignore"):
+            return np.exp2(np.where(log_de == LOG_ZERO, np.nan, log))
+
+    def __repr__(self) -> str:
+        return (
+            f"<FrameDetector: {self.n_channels} channels, {self.rate_hz:g} Hz, "
+            f"{self.band[0]:g}-{self.band[1]:g} Hz, {self.taps} taps, {self.path}, "
+            f"at scan {self.position}>"
+        )
+
+
+def _lengths(rate_hz: float, min_ms: float, max_ms: float | None) -> tuple[int, int]:
+    """A frame's least and greatest length in scans."""
+    if not 0 <= min_ms <= (min_ms if max_ms is None else max_ms) <= _MAX_FRAME_MS:
+        raise CortiframeError(
+            f"min_ms {min_ms} and max_ms {max_ms} must rise from 0 to at most {_MAX_FRAME_MS:.0f}"
+        )
+
+    def scans(ms: float) -> int:
+        return max(1, math.ceil(round(ms * rate_hz / 1000, 6)))
+
+    return scans(min_ms), 2**62 if max_ms is None else scans(max_ms)
+
+
+def _log(threshold: float) -> int:
+    if not 0 < threshold < math.inf:
+        raise CortiframeError(f"threshold {threshold} must be above 0 µV², or None for a quantile")
+    return round(math.log2(threshold) * LOG_ONE)
+
+
+def _baseline(rate_hz: float, quantile: float, baseline_s: float) -> tuple[int, int, int, int]:
+    if not 0 < quantile < 1:
+        raise CortiframeError(f"quantile {quantile} must lie between 0 and 1")
+    if not _FIRST_ESTIMATE_S <= baseline_s <= _MAX_BASELINE_S:
+        raise CortiframeError(
+            f"baseline_s {baseline_s} must be {_FIRST_ESTIMATE_S:g} to {_MAX_BASELINE_S:g} s"
+        )
+    return (
+        int(quantile * _Q16),
+        round(_FIRST_ESTIMATE_S * rate_hz),
+        round(_ESTIMATE_EVERY_S * rate_hz),
+        round(baseline_s * rate_hz),
+    )

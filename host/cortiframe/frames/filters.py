@@ -1,0 +1,66 @@
+"""Streaming fixed-point filters."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cortiframe.frames import design
+from cortiframe.frames.quantise import quantise
+from cortiframe.frames.stream import CheckedStream, check_setup
+from cortiframe.limits import Band
+from cortiframe.signals import DEFAULT_UV_PER_COUNT
+from cortiframe_kernels.chain import OUTPUT_BITS, Filter
+
+#: The step of every filter's output, whatever the step of its input.
+UV_PER_UNIT: float = 2.0**-OUTPUT_BITS
+
+
+def to_complex(output: NDArray[np.int32]) -> NDArray[np.complex128]:
+    """A filter's output as complex µV, shaped (scans, channels)."""
+    return (output[..., 0] + 1j * output[..., 1]) * UV_PER_UNIT
+
+
+class FirFilter(CheckedStream, Filter):
+    """Any real or complex FIR filter whose coefficients sum to zero, as those of `design` do.
+
+    `process(block)` takes int32 counts (scans, channels) and returns int32 (scans, channels, 2):
+    the real and imaginary parts in units of `UV_PER_UNIT`. The bits do not depend on the block
+    size, the processor or a constant offset.
+    """
+
+    def __init__(
+        self,
+        n_channels: int,
+        coefficients: ArrayLike,
+        *,
+        uv_per_count: float = DEFAULT_UV_PER_COUNT,
+    ) -> None:
+        check_setup(n_channels)
+        super().__init__(n_channels, *quantise(coefficients, uv_per_count))
+        #: The floating-point design, for `scipy.signal.lfilter`.
+        self.coefficients = np.array(coefficients)
+        #: The first `taps` scans after the start or a skip come from a filter not yet full.
+        self.taps = len(self.coefficients) - 1
+        #: Scans by which the output's envelope lags the input's.
+        self.delay = design.delay(self.coefficients)
+
+
+class AnalyticFilter(FirFilter):
+    """The analytic signal of one band, free of DC and mains. See `design.analytic`."""
+
+    def __init__(
+        self,
+        n_channels: int,
+        rate_hz: float,
+        band: Band,
+        *,
+        taps: int | None = None,
+        phase: design.Phase = "minimum",
+        mains_hz: float | None = None,
+        whiten: bool = True,
+        uv_per_count: float = DEFAULT_UV_PER_COUNT,
+    ) -> None:
+        coefficients = design.analytic(
+            rate_hz, band, taps=taps, phase=phase, mains_hz=mains_hz, whiten=whiten
+        )
+        super().__init__(n_channels, coefficients, uv_per_count=uv_per_count)
+        self.rate_hz, self.band = rate_hz, band
