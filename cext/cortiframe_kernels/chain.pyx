@@ -42,7 +42,7 @@ cdef extern from "c/kernels.h" nogil:
 
     int32_t cf_log2(uint64_t)
     const cf_path *cf_path_at(int)
-    cf_filter *cf_filter_new(const cf_path *, int, const int16_t *, int, int)
+    cf_filter *cf_filter_new(const cf_path *, int, const int16_t *, int, const int32_t *, int)
     void cf_filter_free(cf_filter *)
     void cf_filter_restart(cf_filter *)
     void cf_filter_run(cf_filter *, const int32_t *, Py_ssize_t, int32_t *)
@@ -98,14 +98,16 @@ cdef class Stream:
     cdef cf_filter *filter
     cdef bint busy  # set while the GIL is released
 
-    def __init__(self, int n_channels, const int16_t[:, ::1] weights, int shift):
+    def __init__(self, int n_channels, const int16_t[:, :, ::1] weights, const int32_t[::1] shifts):
         if self.filter:
             raise RuntimeError("the stream is already set up")
         cdef const cf_path *path = cf_path_at(available_paths().index(active_path()))
-        if weights.shape[1] == 2 and weights.shape[0] == <int>weights.shape[0]:
-            self.filter = cf_filter_new(path, n_channels, &weights[0, 0], weights.shape[0], shift)
+        if weights.shape[0] == len(shifts) and weights.shape[2] == 2 and 0 < weights.size < 1 << 30:
+            self.filter = cf_filter_new(
+                path, n_channels, &weights[0, 0, 0], weights.shape[1], &shifts[0], len(shifts)
+            )
         if not self.filter:
-            raise ValueError("the channels, taps or shift are out of range, or memory is short")
+            raise ValueError("the channels, taps or shifts are out of range, or memory is short")
 
     def __dealloc__(self):
         cf_filter_free(self.filter)
@@ -178,7 +180,7 @@ cdef class Stream:
 
 
 cdef class Filter(Stream):
-    """A streaming FIR filter on first differences. `weights` are (real, imaginary) rows."""
+    """A streaming FIR filter on first differences. `weights` is shaped (sets, taps, 2)."""
 
     cdef readonly int64_t position  #: the index of the next scan
     cdef int64_t start
@@ -224,7 +226,7 @@ cdef class Detector(Stream):
     cdef int32_t *trace
     cdef Py_ssize_t trace_scans, trace_room
 
-    def __init__(self, n_channels, weights, shift, frame_type, shortest, longest, threshold):
+    def __init__(self, n_channels, weights, shifts, frame_type, shortest, longest, threshold):
         cdef cf_baseline_settings baseline
         cdef bint adaptive = isinstance(threshold, tuple)
         if adaptive:
@@ -232,7 +234,7 @@ cdef class Detector(Stream):
             if not (0 <= baseline.quantile < 65536 and baseline.half_life < 1 << 30):
                 raise ValueError("the quantile or its half-life is out of range")
             threshold = CF_NO_THRESHOLD
-        Stream.__init__(self, n_channels, weights, shift)
+        Stream.__init__(self, n_channels, weights, shifts)
         self.frame_type = frame_type
         try:
             self.detector = cf_detector_new(

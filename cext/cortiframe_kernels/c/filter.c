@@ -6,16 +6,16 @@
 
 /* Row r holds the scans 2r and 2r - 1 steps before the newest pair's first, so output `half`
  * of that pair meets them with taps 2r + half and 2r + half - 1. */
-static void lay_out_taps(cf_filter *f, const int16_t *taps)
+static void lay_out_taps(const cf_filter *f, cf_taps *set, const int16_t *taps)
 {
-    int32_t *cut = f->cuts, spent[4] = {0};
+    int32_t *cut = set->cuts, spent[4] = {0};
     for (int row = 0; row < f->rows; row++) {
         int32_t cost[4], over = 0;
         for (int k = 0; k < 4; k++) {
             int lag = 2 * row + k / 2;
             int older = lag < f->taps ? taps[2 * lag + k % 2] : 0;
             int newer = 0 < lag && lag <= f->taps ? taps[2 * (lag - 1) + k % 2] : 0;
-            f->weights[4 * row + k] = (int32_t)((uint16_t)older | (uint32_t)newer << 16);
+            set->weights[4 * row + k] = (int32_t)((uint16_t)older | (uint32_t)newer << 16);
             cost[k] = abs(older) + abs(newer);
             over |= spent[k] + cost[k] > CF_TAP_BUDGET;
         }
@@ -28,28 +28,34 @@ static void lay_out_taps(cf_filter *f, const int16_t *taps)
 }
 
 /* The largest difference that leaves |output| below 2^31, whatever the signs of the input. */
-static int32_t safe_limit(const int16_t *taps, int n_taps, int shift)
+static int32_t safe_limit(const int16_t *taps, int n_taps, const int32_t *shifts, int n_sets)
 {
-    int64_t real = 1, imaginary = 1;
-    for (int i = 0; i < n_taps; i++) {
-        real += abs(taps[2 * i]);
-        imaginary += abs(taps[2 * i + 1]);
-    }
-    int64_t room = INT32_MAX - (n_taps + 2); /* each accumulation rounds by at most a half */
-    room = shift < 0 ? room >> -shift : room << shift;
-    int64_t limit = room / (real > imaginary ? real : imaginary);
+    int64_t gains[2] = {1, 1}; /* of the real and imaginary taps, on the first set's scale */
+    for (int set = 0; set < n_sets; set++, taps += 2 * n_taps)
+        for (int part = 0; part < 2; part++) {
+            int64_t sum = 0;
+            for (int i = 0; i < n_taps; i++)
+                sum += abs(taps[2 * i + part]);
+            gains[part] += (sum >> (shifts[set] - shifts[0])) + 1;
+        }
+    int64_t room = INT32_MAX - n_sets * (n_taps + 2); /* each accumulation rounds by a half */
+    room = shifts[0] < 0 ? room >> -shifts[0] : room << shifts[0];
+    int64_t limit = room / (gains[0] > gains[1] ? gains[0] : gains[1]);
     return (int32_t)(limit < 1 << 30 ? limit : 1 << 30);
 }
 
 static size_t plane_size(const cf_filter *f) { return (size_t)f->rows * f->padded; }
 
 cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps, int n_taps,
-                         int shift)
+                         const int32_t *shifts, int n_sets)
 {
     if (channels < 1 || channels > CF_MAX_CHANNELS || n_taps < 1 || n_taps > 1 << 16 ||
-        shift < CF_MIN_SHIFT || shift > CF_MAX_SHIFT)
+        n_sets < 1 || n_sets > CF_MAX_SETS)
         return NULL;
-    for (int i = 0; i < 2 * n_taps; i++)
+    for (int set = 0; set < n_sets; set++)
+        if (shifts[set] < (set ? shifts[0] : CF_MIN_SHIFT) || shifts[set] > CF_MAX_SHIFT)
+            return NULL;
+    for (int i = 0; i < 2 * n_taps * n_sets; i++)
         if (abs(taps[i]) > CF_TAP_BUDGET / 2)
             return NULL;
     cf_filter *f = calloc(1, sizeof *f);
@@ -60,10 +66,10 @@ cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps,
     f->padded = (channels + CF_STRIP - 1) / CF_STRIP * CF_STRIP;
     f->taps = n_taps;
     f->rows = n_taps / 2 + 1;
-    f->shift = shift;
-    f->limit = safe_limit(taps, n_taps, shift);
+    f->n_sets = n_sets;
+    f->limit = safe_limit(taps, n_taps, shifts, n_sets);
 
-    size_t words = 2 * plane_size(f) + 7 * (size_t)f->padded + 5 * (size_t)f->rows;
+    size_t words = 2 * plane_size(f) + 7 * (size_t)f->padded + 5 * (size_t)f->rows * n_sets;
     f->memory = calloc(words * sizeof(int32_t) + CF_ALIGN, 1);
     f->clipped = calloc(channels, sizeof *f->clipped);
     if (!f->memory || !f->clipped) {
@@ -76,9 +82,11 @@ cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps,
     f->scan = f->last + f->padded;
     f->steps = f->scan + f->padded;
     f->z = f->steps + f->padded;
-    f->weights = f->z + 4 * f->padded;
-    f->cuts = f->weights + 4 * f->rows;
-    lay_out_taps(f, taps);
+    for (int set = 0; set < n_sets; set++) {
+        int32_t *weights = f->z + 4 * f->padded + 5 * f->rows * set;
+        f->sets[set] = (cf_taps){shifts[set], weights, weights + 4 * f->rows};
+        lay_out_taps(f, &f->sets[set], taps + 2 * n_taps * set);
+    }
     return f;
 }
 

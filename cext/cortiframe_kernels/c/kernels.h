@@ -15,6 +15,7 @@
 #define CF_OUTPUT_BITS 10 /* the filter's output is in µV, with this many fraction bits */
 #define CF_POWER_SHIFT 11 /* takes a squared 16-bit modulus to at most 2^20 */
 #define CF_TAP_BUDGET 65000 /* the most that |taps| may sum to in one 32-bit accumulation */
+#define CF_MAX_SETS 2
 #define CF_MIN_SHIFT (-15)
 #define CF_MAX_SHIFT 25 /* 2^15 * CF_TAP_BUDGET + 2^(CF_MAX_SHIFT - 1) < 2^31 */
 
@@ -38,6 +39,13 @@ typedef struct {
 /* The paths that this processor can run, fastest first; NULL past the last. */
 const cf_path *cf_path_at(int index);
 
+/* A set of 16-bit taps, laid out for the paths. */
+typedef struct {
+    int shift;        /* accumulator bits below the output's last bit */
+    int32_t *weights; /* [row][first, second scan][real, imaginary]: two taps each */
+    int32_t *cuts;    /* the row at which each accumulation ends; the last is `rows` */
+} cf_taps;
+
 /* A complex FIR filter on the first difference of each channel.
  *
  * Scans are stored in pairs, so that one 16-bit multiply-add takes two taps. A difference is
@@ -48,10 +56,9 @@ struct cf_filter {
     const cf_path *path;
     int channels, padded, taps;
     int rows;      /* pairs of scans in a plane */
-    int shift;     /* accumulator bits below the output's last bit */
     int32_t limit; /* the largest difference for which the output cannot overflow */
-    int32_t *weights; /* [row][first, second scan][real, imaginary]: two 16-bit taps each */
-    int32_t *cuts;    /* the row at which each accumulation ends; the last is `rows` */
+    int n_sets;
+    cf_taps sets[CF_MAX_SETS]; /* their outputs add up; a second set refines the first */
     int32_t *planes[2]; /* low and high: [strip][row][channel in strip], a ring over rows */
     int newest;         /* the row being written; older rows follow it */
     int half;           /* which scan of the pair comes next */
@@ -63,8 +70,9 @@ struct cf_filter {
     void *memory;
 };
 
-/* `taps` holds (real, imaginary) pairs. NULL if a setting is out of range or memory is short. */
-cf_filter *cf_filter_new(const cf_path *, int channels, const int16_t *taps, int n_taps, int shift);
+/* `taps` is [set][tap][real, imaginary]. NULL if a setting is out of range or memory is short. */
+cf_filter *cf_filter_new(const cf_path *, int channels, const int16_t *taps, int n_taps,
+                         const int32_t *shifts, int n_sets);
 void cf_filter_free(cf_filter *);
 /* Forget all input. The next scan starts the signal afresh, without a step. */
 void cf_filter_restart(cf_filter *);

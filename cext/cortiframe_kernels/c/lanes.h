@@ -9,8 +9,6 @@
  *   wide, w_mac       64-bit sums of products of lanes that are not negative
  *   TARGET, PATH, PATH_NAME, and the v_ and w_ operations whose names say what they do
  */
-#include <string.h>
-
 #include "kernels.h"
 
 #if defined(__GNUC__)
@@ -69,11 +67,11 @@ static TARGET void push(cf_filter *f, const int32_t *scan)
 }
 
 /* Filter `group` vectors of one plane, for both scans of the newest pair. */
-INLINE void convolve_group(const cf_filter *f, int high, int channel, int group)
+INLINE void convolve_group(const cf_filter *f, int set, int high, int channel, int group)
 {
-    const int rows = f->rows, padded = f->padded, shift = f->shift - 16 * high;
+    const int rows = f->rows, padded = f->padded, shift = f->sets[set].shift - 16 * high;
     const int right = shift > 0 ? shift : 0, left = right - shift;
-    const int32_t *weights = f->weights, *cut = f->cuts, *rings[GROUP];
+    const int32_t *weights = f->sets[set].weights, *cut = f->sets[set].cuts, *rings[GROUP];
     int32_t *z = f->z + channel;
     UNROLL for (int g = 0; g < group; g++)
         rings[g] = f->planes[high] + ring_start(rows, channel + g * LANES);
@@ -81,7 +79,7 @@ INLINE void convolve_group(const cf_filter *f, int high, int channel, int group)
     const size_t ring_size = (size_t)rows * CF_STRIP;
     size_t at = (size_t)f->newest * CF_STRIP;
     for (int row = 0; row < rows; cut++) {
-        const int first = !high && !row, stop = *cut;
+        const int first = !set && !high && !row, stop = *cut;
         vec sums[4][GROUP];
         UNROLL for (int k = 0; k < 4; k++)
             UNROLL for (int g = 0; g < group; g++)
@@ -109,13 +107,14 @@ INLINE void convolve_group(const cf_filter *f, int high, int channel, int group)
 
 static TARGET void convolve(cf_filter *f)
 {
-    for (int high = 0; high <= (f->high_rows > 0); high++) {
-        int c = 0;
-        for (; c + (GROUP - 1) * LANES < f->channels; c += GROUP * LANES)
-            convolve_group(f, high, c, GROUP);
-        for (; c < f->channels; c += LANES)
-            convolve_group(f, high, c, 1);
-    }
+    for (int set = 0; set < f->n_sets; set++)
+        for (int high = 0; high <= (f->high_rows > 0); high++) {
+            int c = 0;
+            for (; c + (GROUP - 1) * LANES < f->channels; c += GROUP * LANES)
+                convolve_group(f, set, high, c, GROUP);
+            for (; c < f->channels; c += LANES)
+                convolve_group(f, set, high, c, 1);
+        }
 }
 
 /* Each kept channel's power, on a scale set by the strongest of them, and the sums for De. */

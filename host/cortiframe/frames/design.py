@@ -19,9 +19,14 @@ Taps = NDArray[np.complex128]
 Phase = Literal["minimum", "linear"]
 
 MIN_TAPS, MAX_TAPS = 8, 32_768
+MAINS_HZ = (50.0, 60.0)
+
 _DEFAULT_S = 0.256
 _KAISER_BETA = 5.65  # 60 dB in the stop band
 _EDGE_CYCLES = 3.6  # that window's transition width in Hz, times its length in seconds
+_LEAST_ORDER = 3.5  # the minimum phase design falls by at least 21 dB an octave
+_MIRROR_REJECTION = 100.0  # 40 dB at the negative of each edge frequency
+_GAIN_FLOOR = 1e-4  # keeps the logarithm finite
 _MAINS_SPREAD = (0.995, 1.0, 1.005)  # three zeros a line, since mains drifts
 
 
@@ -51,8 +56,11 @@ def analytic(
 ) -> Taps:
     """Band-pass, Hilbert transform and mains notch in one complex filter.
 
-    A cosine of amplitude A at the band's centre gives a modulus of A, and half that at its
-    edges. With `whiten` the gain rises in proportion to frequency, which levels a 1/f² spectrum.
+    A cosine of amplitude A at the band's centre gives a modulus of A. The linear phase design
+    has steep edges, 6 dB down, and delays by `taps / 2` scans. The minimum phase design has
+    gentle ones, 3 dB down, and a third of that delay. With `whiten` the gain rises in proportion
+    to frequency, which levels a 1/f² spectrum. 50 and 60 Hz are notched even without `mains_hz`
+    where they lie well outside the band.
     """
     taps = default_taps(rate_hz, band) if taps is None else taps
     _check(rate_hz, taps, mains_hz)
@@ -60,21 +68,25 @@ def analytic(
     if phase not in ("minimum", "linear"):
         raise CortiframeError(f"phase {phase!r} must be 'minimum' or 'linear'")
     low, high = band[0] / rate_hz, band[1] / rate_hz
-    centre = (low + high) / 2
-    lags = _lags(taps if whiten else taps + 1)
-    low_pass = np.sinc((high - low) * lags) * np.kaiser(len(lags), _KAISER_BETA)
-    shaped = 2 * low_pass / low_pass.sum() * np.exp(2j * np.pi * centre * lags)
+    centre, edge = (low + high) / 2, _EDGE_CYCLES / taps
+    length = taps if whiten else taps + 1
 
-    lines = _mains_lines(rate_hz, mains_hz, band[1] + _EDGE_CYCLES * rate_hz / taps)
-    zeros = lines if whiten else np.append(lines, 0.0)
-    shaped = _with_zeros(shaped, zeros)
+    lines = _mains_lines(rate_hz, mains_hz, band[1] + edge * rate_hz)
+    if phase == "linear":
+        shaped = _linear_phase(low, high, length)
+    else:
+        shaped = _minimum_phase(low, high, length, lines)
+
+    zeros = [lines, np.zeros(0 if whiten else 1)]
+    for hz in MAINS_HZ if mains_hz is None else ():
+        if hz < rate_hz / 2 and not low - edge < hz / rate_hz < high + edge:
+            zeros.append(_mains_lines(rate_hz, hz, hz))
+    shaped = _with_zeros(shaped, np.concatenate(zeros))
     if np.abs(response(shaped, np.linspace(low, high, 33), 1.0)).max() < 0.5:
         raise CortiframeError(
-            f"{taps} taps at {rate_hz:g} Hz cannot part band {band[0]:g}-{band[1]:g} Hz from "
-            f"{'the mains' if mains_hz else 'DC'}; use more taps or another band"
+            f"{taps} taps at {rate_hz:g} Hz cannot pass band {band[0]:g}-{band[1]:g} Hz"
+            f"{' and stop the mains' if mains_hz else ''}; use more taps or a wider band"
         )
-    if phase == "minimum":
-        shaped = _with_zeros(_minimum_phase(shaped), zeros)
     if whiten:
         return np.convolve(shaped, [1, -1]) / (2j * math.sin(math.pi * centre))
     return shaped
@@ -101,12 +113,10 @@ def hilbert(rate_hz: float, *, taps: int) -> Taps:
 def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
     """Pass all but DC, the mains and its harmonics, delayed by `taps // 2` scans."""
     _check(rate_hz, taps, mains_hz)
-    impulse = np.zeros(taps + 1, complex)
-    impulse[taps // 2] = 1
     lines = _mains_lines(rate_hz, mains_hz, rate_hz / 2)
     if 2 * len(lines) > taps:
         raise CortiframeError(f"the notch needs at least {2 * len(lines)} taps, not {taps}")
-    return _with_zeros(impulse, np.append(lines, 0.0)).real
+    return _with_zeros(_impulse(taps + 1), np.append(lines, 0.0)).real
 
 
 def response(coefficients: Taps | Floats, hz: Floats, rate_hz: float) -> Taps:
@@ -132,6 +142,10 @@ def _lags(length: int) -> Floats:
     return np.arange(length) - (length - 1) / 2
 
 
+def _impulse(length: int) -> Taps:
+    return (np.arange(length) == (length - 1) // 2).astype(complex)
+
+
 def _mains_lines(rate_hz: float, mains_hz: float | None, up_to_hz: float) -> Floats:
     """Where the notch has zeros, in cycles a scan: the mains, and harmonics that could pass."""
     if mains_hz is None:
@@ -151,12 +165,27 @@ def _with_zeros(coefficients: Taps, zeros: Floats) -> Taps:
     return coefficients - weight * (waves @ amounts)
 
 
-def _minimum_phase(coefficients: Taps) -> Taps:
-    """The filter of the same gain and least delay, by folding the cepstrum."""
-    size = 1 << (32 * len(coefficients)).bit_length()
-    # The floor, 100 dB down, keeps the logarithm finite at the zeros.
-    log_gain = np.log(np.hypot(np.abs(np.fft.fft(coefficients, size)), 2e-5))
-    cepstrum = np.fft.ifft(log_gain)
+def _linear_phase(low: float, high: float, length: int) -> Taps:
+    """A windowed low-pass, moved to the band's centre. Frequencies are in cycles a scan."""
+    lags = _lags(length)
+    low_pass = np.sinc((high - low) * lags) * np.kaiser(length, _KAISER_BETA)
+    return 2 * low_pass / low_pass.sum() * np.exp(1j * np.pi * (low + high) * lags)
+
+
+def _minimum_phase(low: float, high: float, length: int, lines: Floats) -> Taps:
+    """A Butterworth-shaped gain with the least delay that it allows, by folding the cepstrum."""
+    size = 1 << (32 * length).bit_length()
+    centre, half_width = (low + high) / 2, (high - low) / 2
+    offset = (np.arange(size) / size - centre + 0.5) % 1 - 0.5
+    # Steep edges cost delay, so each is only as steep as the band's mirror image demands.
+    to_mirror = np.where(offset < 0, centre + low, 1 - high - centre) / half_width
+    order = np.maximum(_LEAST_ORDER, math.log(_MIRROR_REJECTION) / np.log(to_mirror))
+    log_gain = -np.logaddexp(0, 2 * order * np.log(np.abs(offset) / half_width + 1e-12)) / 2
+    gain = np.exp(np.maximum(log_gain, math.log(_GAIN_FLOOR)))
+    gain *= np.abs(np.fft.fft(_with_zeros(_impulse(length), lines), size))
+
+    cepstrum = np.fft.ifft(np.log(np.hypot(gain, _GAIN_FLOOR)))
     cepstrum[1 : size // 2] *= 2
     cepstrum[size // 2 + 1 :] = 0
-    return np.fft.ifft(np.exp(np.fft.fft(cepstrum)))[: len(coefficients)]
+    fade = np.sin(np.pi / 2 * np.minimum(1, 4 * (length - np.arange(length)) / length)) ** 2
+    return 2 * np.fft.ifft(np.exp(np.fft.fft(cepstrum)))[:length] * fade

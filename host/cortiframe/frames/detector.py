@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design
-from cortiframe.frames.quantise import quantise
+from cortiframe.frames.quantise import hum_lines, quantise
 from cortiframe.frames.stream import CheckedStream, check_setup
 from cortiframe.limits import Band
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Floats
@@ -63,7 +63,7 @@ class FrameDetector(CheckedStream, Detector):
     He, whose weight halves every `baseline_s`, and frames start one second after the filter fills.
     With `max_ms`, a frame is reported once it has lasted that long, and the next one waits until
     He has fallen. `masked` lists channels, from 0, to keep out of power and pattern.
-    The filter's settings are those of `design.analytic`.
+    The filter's settings are those of `AnalyticFilter`.
     """
 
     def __init__(
@@ -77,6 +77,7 @@ class FrameDetector(CheckedStream, Detector):
         mains_hz: float | None = None,
         whiten: bool = True,
         uv_per_count: float = DEFAULT_UV_PER_COUNT,
+        fine_taps: bool = False,
         threshold: float | None = None,
         quantile: float = 0.8,
         baseline_s: float = 30.0,
@@ -94,7 +95,9 @@ class FrameDetector(CheckedStream, Detector):
         self.delay = design.delay(self.coefficients)
         super().__init__(
             n_channels,
-            *quantise(self.coefficients, uv_per_count),
+            *quantise(
+                self.coefficients, uv_per_count, fine=fine_taps, hum=hum_lines(rate_hz, mains_hz)
+            ),
             Frame,
             *_lengths(rate_hz, min_ms, max_ms),
             _baseline(rate_hz, quantile, baseline_s) if threshold is None else _log(threshold),

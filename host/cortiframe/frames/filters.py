@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cortiframe.frames import design
-from cortiframe.frames.quantise import quantise
+from cortiframe.frames.quantise import hum_lines, quantise
 from cortiframe.frames.stream import CheckedStream, check_setup
 from cortiframe.limits import Band
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
@@ -24,8 +24,11 @@ class FirFilter(CheckedStream, Filter):
 
     `process(block)` takes int32 counts (scans, channels) and returns int32 (scans, channels, 2):
     the real and imaginary parts in units of `UV_PER_UNIT`. The bits do not depend on the block
-    size, the processor or a constant offset.
+    size, the processor or a constant offset. With `fine_taps` the taps have 24 bits instead of
+    16, and filtering takes twice as long.
     """
+
+    _hum: ArrayLike = ()
 
     def __init__(
         self,
@@ -33,9 +36,12 @@ class FirFilter(CheckedStream, Filter):
         coefficients: ArrayLike,
         *,
         uv_per_count: float = DEFAULT_UV_PER_COUNT,
+        fine_taps: bool = True,
     ) -> None:
         check_setup(n_channels)
-        super().__init__(n_channels, *quantise(coefficients, uv_per_count))
+        super().__init__(
+            n_channels, *quantise(coefficients, uv_per_count, fine=fine_taps, hum=self._hum)
+        )
         #: The floating-point design, for `scipy.signal.lfilter`.
         self.coefficients = np.array(coefficients)
         #: The first `taps` scans after the start or a skip come from a filter not yet full.
@@ -58,9 +64,11 @@ class AnalyticFilter(FirFilter):
         mains_hz: float | None = None,
         whiten: bool = True,
         uv_per_count: float = DEFAULT_UV_PER_COUNT,
+        fine_taps: bool = True,
     ) -> None:
         coefficients = design.analytic(
             rate_hz, band, taps=taps, phase=phase, mains_hz=mains_hz, whiten=whiten
         )
-        super().__init__(n_channels, coefficients, uv_per_count=uv_per_count)
+        self._hum = hum_lines(rate_hz, mains_hz)
+        super().__init__(n_channels, coefficients, uv_per_count=uv_per_count, fine_taps=fine_taps)
         self.rate_hz, self.band = rate_hz, band
