@@ -11,7 +11,7 @@ from cortiframe_cli import console, options
 
 def export(
     source: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
-    out: Annotated[Path, Argument(help="Ends in .bdf, .edf, .fif or .vhdr; or a BIDS path.")],
+    out: Annotated[Path, Argument(help="Ends in .bdf, .edf, .fif, .vhdr or .bids.")],
     channels: options.Channels = None,
     layout: options.Layout = None,
     rate: options.Rate = None,

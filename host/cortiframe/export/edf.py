@@ -1,7 +1,7 @@
 """BDF+ and EDF+, written a few records at a time. (edfio would hold every sample in memory.)"""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from cortiframe import __version__
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
 from cortiframe.export.edf_scale import Scale, choose_scales
+from cortiframe.export.staging import Progress, check_room, start_time
 from cortiframe.files.channels import some, unique_names
 from cortiframe.files.edf_header import BDF_MAGIC, Header, position_text
 from cortiframe.files.events import PADDING, with_spans
@@ -20,9 +21,7 @@ from cortiframe.signals import Annotation, Signal
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
 
 
-def write_edf(
-    signal: Signal, path: Path, overwrite: bool, progress: Callable[[str, float], None]
-) -> list[str]:
+def write_edf(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:
     width = 3 if path.suffix.lower() == ".bdf" else 2
     with new_file(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         plan = plan_records(signal.n_samples, signal.rate_hz, signal.n_channels * width)
@@ -32,6 +31,7 @@ def write_edf(
             annotations.append(Annotation(signal.duration_s, padding / signal.rate_hz, PADDING))
         entries, room = place_annotations(sorted(annotations), plan)
         room += -room % width
+        check_room(path.parent, plan.count * (plan.size * signal.n_channels * width + room))
         scales = choose_scales(signal, 8 * width, progress)
         labels = _labels(signal.channel_names)
         file.write(_header(signal, labels, scales, plan, width, room).encode())
@@ -81,9 +81,8 @@ def _header(
 ) -> Header:
     family = "BDF" if width == 3 else "EDF"
     start, day = datetime(1985, 1, 1), "X"  # the format's way to say "unknown"
-    stated = signal.metadata.get("start_time")
-    if stated and 1985 <= datetime.fromisoformat(stated).year <= 2084:
-        start = datetime.fromisoformat(stated)
+    if (stated := start_time(signal)) and 1985 <= stated.year <= 2084:
+        start = stated
         day = f"{start:%d}-{_MONTHS[3 * start.month - 3 : 3 * start.month]}-{start.year}"
     file = {
         "version": BDF_MAGIC.decode("latin-1") if width == 3 else "0",

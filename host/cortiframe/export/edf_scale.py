@@ -1,12 +1,12 @@
 """Each channel's digital and physical range, within the header's eight characters."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from cortiframe.export.edf_records import field
+from cortiframe.export.staging import Progress
 from cortiframe.files.summary import sampled_pieces
 from cortiframe.signals import Signal
 
@@ -22,7 +22,7 @@ class Scale:
     zero_uv: float = 0.0
 
 
-def choose_scales(signal: Signal, bits: int, progress: Callable[[str, float], None]) -> list[Scale]:
+def choose_scales(signal: Signal, bits: int, progress: Progress) -> list[Scale]:
     """Counts stay as they are where they fit; other values are spread over the whole range."""
     step = signal.uv_per_count
     low, high = np.full(signal.n_channels, np.inf), np.full(signal.n_channels, -np.inf)

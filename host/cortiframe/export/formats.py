@@ -1,29 +1,33 @@
 """Choose the writer by the name of the output."""
 
-from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cortiframe.errors import CortiframeError
-from cortiframe.export.edf import write_edf
+from cortiframe.export.bids import is_bids
+from cortiframe.export.staging import Progress
 from cortiframe.files import as_signal
 from cortiframe.outputs import PathLike
 
+# Ending -> NAME: the writer is the function write_NAME in the module NAME.
+_WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision"}
+
 
 def export(
-    signal: Any,
-    path: PathLike,
-    *,
-    overwrite: bool = False,
-    progress: Callable[[str, float], None] | None = None,
+    signal: Any, path: PathLike, *, overwrite: bool = False, progress: Progress | None = None
 ) -> list[str]:
     """Write a signal with its annotations, gaps and positions, in the format of `path`'s ending.
 
-    Returns notes on whatever the format could not hold as it was.
+    The endings are .bdf, .edf, .fif and .vhdr. A name that ends in `bids` makes a BIDS data set,
+    and `ROOT/sub-01/ieeg/sub-01_task-odour_ieeg.vhdr` adds to one. `signal` is a `Signal`, a
+    path or an MNE `Raw`. Returns notes on whatever the format could not hold as it was.
     """
     signal, path = as_signal(signal), Path(path)
+    name = "bids" if is_bids(path) else _WRITERS.get(path.suffix.lower())
+    if name is None:
+        raise CortiframeError(f"{path} must end in {', '.join(_WRITERS)} or .bids")
     if not signal.n_samples:
         raise CortiframeError("there are no samples to export")
-    if path.suffix.lower() not in (".bdf", ".edf"):
-        raise CortiframeError(f"{path} must end in .bdf or .edf")
-    return write_edf(signal, path, overwrite, progress or (lambda stage, done: None))
+    write = getattr(import_module(f"cortiframe.export.{name}"), f"write_{name}")
+    return list(write(signal, path, overwrite, progress or (lambda stage, done: None)))

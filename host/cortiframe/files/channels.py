@@ -9,6 +9,8 @@ from cortiframe.errors import CortiframeError
 
 Selection = str | Sequence[str]
 
+TRIGGER = "a trigger channel, read as annotations"
+
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _PREFIXES = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n"}
 _TRIGGER = re.compile(
@@ -68,6 +70,14 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return result
 
 
+def named_channels(names: Sequence[str], units: Sequence[str]) -> list[Channel]:
+    """Channels with unique names, and the triggers among them marked."""
+    return [
+        Channel(unique, unit, unusable=TRIGGER if is_trigger(name) else None)
+        for name, unique, unit in zip(names, unique_names(names), units, strict=True)
+    ]
+
+
 def some(names: Sequence[str], limit: int = 6) -> str:
     """A list short enough for a one-line message."""
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
@@ -77,7 +87,7 @@ def some(names: Sequence[str], limit: int = 6) -> str:
 def classify(channels: Sequence[Channel], unit: str | None) -> None:
     """Give each channel its scale, and set aside those that hold no brain signal."""
     live = [channel for channel in channels if not channel.unusable]
-    any_voltage = any(uv_per_unit(channel.unit) for channel in live)
+    any_voltage = any(uv_per_unit(channel.unit) for channel in live if not channel.aside)
     for channel in live:
         channel.uv_per_unit = uv_per_unit(channel.unit) or uv_per_unit(unit or "uV") or 1.0
         for reason, pattern in _NOT_BRAIN.items():

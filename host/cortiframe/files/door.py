@@ -9,6 +9,7 @@ from typing import Any
 from cortiframe.errors import CortiframeError
 from cortiframe.files.channels import Request, Selection, uv_per_unit
 from cortiframe.files.edf_header import BDF_MAGIC, EDF_MAGIC
+from cortiframe.files.electrodes import add_positions
 from cortiframe.files.events import restore_spans
 from cortiframe.files.views import pick
 from cortiframe.outputs import PathLike, is_recording
@@ -19,8 +20,7 @@ _READERS = {
     **dict.fromkeys((".vhdr", ".set", ".fif", ".fif.gz", ".gdf"), "through_mne"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
     **dict.fromkeys((".csv", ".tsv", ".txt"), "text"),
-    ".npy": "array",
-    ".mat": "array",
+    **dict.fromkeys((".npy", ".npz", ".mat"), "array"),
 }
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
@@ -58,6 +58,8 @@ def open_signal(
         except CortiframeError as error:
             raise CortiframeError(f"{path}: {error}") from error
         restore_spans(signal)
+        if signal.positions_mm is None:
+            add_positions(signal, path)
     if rate_hz is not None and not math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-3):
         raise CortiframeError(
             f"{path} states its rate, {signal.rate_hz:g} Hz; leave out --rate {rate_hz:g}"

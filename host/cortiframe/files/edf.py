@@ -103,12 +103,10 @@ def read_edf(path: Path, request: ch.Request) -> Signal:
     discontinuous = records.header.file["variant"][3:5] == "+D"
     breaks = _breaks(starts_s, records.count, size, rate_hz) if discontinuous else []
     timeline = Timeline(records.count * size, breaks)
-    for index in indices:
-        if ch.is_trigger(fields[index]["label"]) and records.sizes[index]:
-            for event in trigger_events(_codes(records, index), records.rate_hz(index)):
-                row = int(event.onset_s * rate_hz + 1e-6)
-                onset_s = event.onset_s + (timeline.sample_of(row) - row) / rate_hz
-                annotations.append(Annotation(onset_s, event.duration_s, event.text))
+    for index, channel in zip(indices, channels, strict=True):
+        if channel.unusable == ch.TRIGGER:
+            events = trigger_events(_codes(records, index), records.rate_hz(index))
+            annotations += timeline.place(events, rate_hz)
 
     scales = np.array([channel.uv_per_unit for channel in chosen])
     gains, offsets = np.array([records.calibration(i) for i in kept]).T * scales
@@ -159,16 +157,12 @@ def _check_length(records: _Records) -> list[str]:
 
 def _channels(records: _Records, indices: list[int], unit: str | None) -> list[ch.Channel]:
     fields = [records.header.signals[i] for i in indices]
-    names = ch.unique_names([signal["label"] for signal in fields])
-    channels = []
-    for index, name, signal in zip(indices, names, fields, strict=True):
-        # The micro sign, as UTF-8 and Shift JIS write it.
-        channel = ch.Channel(name, re.sub("\xc2\xb5|\xce\xbc|\x83\xca", "u", signal["unit"]))
-        if ch.is_trigger(signal["label"]):
-            channel.unusable = "a trigger channel, read as annotations"
-        elif not records.sizes[index] or not records.calibration(index)[0]:
+    # The micro sign, as UTF-8 and Shift JIS write it.
+    units = [re.sub("\xc2\xb5|\xce\xbc|\x83\xca", "u", signal["unit"]) for signal in fields]
+    channels = ch.named_channels([signal["label"] for signal in fields], units)
+    for index, channel in zip(indices, channels, strict=True):
+        if not records.sizes[index] or not (channel.unusable or records.calibration(index)[0]):
             channel.unusable = "a dummy channel, with an empty range"
-        channels.append(channel)
     ch.classify(channels, unit)
     pairs = [(c, records.rate_hz(i)) for c, i in zip(channels, indices, strict=True)]
     pairs = [(c, rate) for c, rate in pairs if not (c.unusable or c.aside)]

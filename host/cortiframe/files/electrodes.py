@@ -2,13 +2,14 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 
 from cortiframe.errors import CortiframeError
 from cortiframe.files.dialect import open_text
-from cortiframe.signals import Floats
+from cortiframe.signals import Floats, Signal
 
 _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
 
@@ -39,6 +40,25 @@ def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
     points[~placed] = np.nan
     positions = dict(zip(table, points * _MM_PER_UNIT[unit], strict=True))
     return positions, [f"Positions in {path.name} were read in {unit}, {why}."]
+
+
+def add_positions(signal: Signal, source: Path) -> None:
+    """Take positions from `NAME_electrodes.tsv` beside the source, or from its BIDS session's."""
+    tables = [source.with_name(f"{source.stem}_electrodes.tsv")]
+    session = re.match(r"sub-[^\W_]+(_ses-[^\W_]+)?_", source.name)
+    if session and not tables[0].is_file():
+        tables = list(source.parent.glob(f"{session[0]}*electrodes.tsv"))
+    if len(tables) != 1 or not tables[0].is_file():
+        return
+    try:
+        known, notes = read_electrodes(tables[0])
+    except CortiframeError as error:
+        signal.notes.append(f"No positions were read: {error}.")
+        return
+    if known.keys() & set(signal.channel_names):
+        unknown = np.nan * next(iter(known.values()))
+        signal.positions_mm = np.array([known.get(name, unknown) for name in signal.channel_names])
+        signal.notes += notes
 
 
 def _coordinate(cell: str, name: str, path: Path) -> float:

@@ -12,10 +12,15 @@ PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that only fill a record
 SKIPPED = "skipped by live path"
 
 
-def trigger_events(pieces: Iterable[NDArray[np.generic]], rate_hz: float) -> list[Annotation]:
-    """One annotation for each change to a code other than 0, lasting while that code holds."""
+def trigger_events(
+    pieces: Iterable[NDArray[np.generic]], rate_hz: float, initial: float | None = None
+) -> list[Annotation]:
+    """One annotation for each change to a code other than 0, lasting while that code holds.
+
+    `initial` is the code before the first sample. Without it the first sample is no change.
+    """
     changes: list[tuple[int, float]] = []
-    position, previous = 0, None
+    position, previous = 0, initial
     for piece in pieces:
         codes = np.nan_to_num(piece.astype(np.float64))
         steps = np.flatnonzero(np.diff(codes, prepend=codes[0] if previous is None else previous))

@@ -3,12 +3,21 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cortiframe.files.channels import Selection, select
-from cortiframe.signals import DEFAULT_UV_PER_COUNT, Counts, Floats, Signal, Span, merge_spans
+from cortiframe.signals import (
+    DEFAULT_UV_PER_COUNT,
+    Annotation,
+    Counts,
+    Floats,
+    Signal,
+    Span,
+    merge_spans,
+)
 
 Read = Callable[[int, int], Floats]
 
@@ -60,6 +69,14 @@ class Timeline:
     def sample_of(self, row: int) -> int:
         run = bisect_right(self._rows, row) - 1
         return self._samples[run] + row - self._rows[run]
+
+    def place(self, events: Sequence[Annotation], rate_hz: float) -> list[Annotation]:
+        """Move events that were timed by stored rows to the sample clock."""
+        rows = (int(event.onset_s * rate_hz + 1e-6) for event in events)
+        return [
+            replace(event, onset_s=event.onset_s + (self.sample_of(row) - row) / rate_hz)
+            for event, row in zip(events, rows, strict=True)
+        ]
 
     def reader(self, read_rows: Read) -> Read:
         """Read by sample. A gap repeats the row before it."""
