@@ -1,0 +1,1 @@
+"""The firmware: MicroPython for the Raspberry Pi Pico and Pico 2."""

@@ -1,0 +1,53 @@
+"""Pin maps, and the settings of one rig. `rig.json` on the board overrides any of them."""
+
+import json
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Settings = dict[str, Any]
+
+DEFAULTS = {
+    "front_end": "ads1299",
+    "channels": 64,
+    "channel_names": [],
+    "rate_hz": 500,
+    "clock_hz": 2_048_000,  # the ADS1299 chain's clock
+    "first_index": 0,
+    # GPIO numbers, the same on both boards.
+    "sck": 18,
+    "mosi": 19,
+    "miso": 16,
+    "cs": [17, 22],  # the ADS1299 chain shares the first; each RHD2132 has its own
+    "drdy": 20,
+    "reset": 21,
+    "inputs": [2, 3, 4, 5],
+    "outputs": [6, 7, 8, 9],
+    "armed_led": 25,
+    # No host can arm the gate with looser limits than these.
+    "max_deadline_us": 1_000_000,
+    "max_pulse_us": 100_000,
+    "max_train_us": 2_000_000,
+    "min_refractory_us": 10_000,
+    "max_duty_permille": 500,
+    "max_timeout_ms": 400,
+}
+_PICO = {"board": "pico", "ring_bytes": 96 * 1024, "watchdog_ctrl": 0x40058000}
+_PICO2 = {"board": "pico2", "ring_bytes": 320 * 1024, "watchdog_ctrl": 0x400D8000}
+
+
+class Refusal(Exception):
+    """A command that cannot be carried out. The text goes to the host."""
+
+
+def load_settings() -> "Settings":
+    settings: Settings = dict(DEFAULTS)
+    settings.update(_PICO2 if "RP2350" in sys.implementation._machine else _PICO)
+    try:
+        with open("rig.json") as file:
+            settings.update(json.load(file))
+    except OSError:
+        pass
+    return settings
