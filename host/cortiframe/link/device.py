@@ -1,0 +1,283 @@
+"""A device as a live source: every sample once, across damage, unplugging and resets."""
+
+import time
+from contextlib import suppress
+from time import perf_counter
+
+from cortiframe.decisions import Decision
+from cortiframe.errors import CortiframeError
+from cortiframe.link.answers import Answers
+from cortiframe.link.connection import DEFAULT_BAUD, Connection
+from cortiframe.link.holes import Holes
+from cortiframe.link.port import LinkLost
+from cortiframe.link.setup import Setup
+from cortiframe.signals import default_names
+from cortiframe.stimuli import Limits, Stimulus
+from cortiframe.streams import Block, Event, Source, StreamInfo
+from cortiframe_kernels import unpack_scans
+from cortiframe_protocol import messages as m
+
+_HEARTBEAT_S = 0.02
+_SILENCE_S = 1.5  # the device speaks at least every 0.1 s
+_MOST_BARE_STATUSES = 50  # five seconds of them with no samples between
+_SETTLE_S = 3.0
+
+
+class Device(Source):
+    """The board on a serial port or pyserial URL, configured and ready to start.
+
+    `rate_hz` and `gain` default to the board's own. `input` is "electrodes", "test" (the chip's
+    square wave) or "shorted". Packets of `packet_ms` trade latency for processor time. After an
+    unplug or a reset it is sought for `reconnect_s`, and comes back disarmed.
+    """
+
+    def __init__(
+        self,
+        port: str,
+        *,
+        rate_hz: float | None = None,
+        gain: int | None = None,
+        input: str = "electrodes",
+        packet_ms: float = 4.0,
+        baud: int = DEFAULT_BAUD,
+        reconnect_s: float = 30.0,
+    ) -> None:
+        self._setup = Setup(rate_hz, gain, input, packet_ms)
+        self._link = Connection(port, baud=baud)
+        try:
+            self.identity = identity = self._setup.apply(self._link, self._link.hello())
+            self.link_bytes_per_s = self._setup.check_link(self._link, identity)
+        except BaseException:
+            self._link.close()
+            raise
+        super().__init__(
+            StreamInfo(
+                name=f"{identity.board} with {identity.front_end}",
+                channel_names=identity.channel_names or tuple(default_names(identity.n_channels)),
+                rate_hz=identity.rate_hz,
+                uv_per_count=identity.uv_per_count,
+                sample_bytes=identity.sample_bytes,
+                n_outputs=identity.n_outputs,
+            )
+        )
+        self._reconnect_s = reconnect_s
+        self._holes = Holes()
+        self._answers = Answers()
+        self._out: list[Block | Event] = []
+        self._offset = identity.next_index  # the device's index less ours
+        self._restarted = False  # the offset is a guess until samples come
+        self._beat = self._beat_head = self._bare_statuses = 0
+        self._beat_at = self._heard_at = self._lost_at = 0.0
+        self._stopped_at: float | None = None
+
+    def __repr__(self) -> str:
+        return f"<Device: {self.info.name} on {self._link.name}, {self.health}>"
+
+    def start(self) -> None:
+        self._link.forget_backlog()
+        self._link.decoder.bad_frames = 0
+        self._link.command(m.START)
+        self._heard_at = perf_counter()
+
+    def read(self, timeout_s: float) -> list[Block | Event]:
+        try:
+            if self.health.connected:
+                self._poll(timeout_s)
+            else:
+                self._reconnect()
+        except LinkLost as error:
+            self._on_lost(error)
+        if self._stopped_at and not self.done and perf_counter() > self._stopped_at + _SETTLE_S:
+            self._write_off("no answer at the end")
+            self.done = True
+        out, self._out = self._out, []
+        return out
+
+    def heartbeat(self) -> None:
+        now, head = perf_counter(), self._holes.head
+        streamed_s = (head - self._beat_head) / self.info.rate_hz
+        if now - self._beat_at >= _HEARTBEAT_S or streamed_s >= _HEARTBEAT_S:
+            self._beat, self._beat_at, self._beat_head = self._beat + 1, now, head
+            self._send(m.HEARTBEAT, self._beat, self._wire(head), self._answers.next_event)
+
+    def answer(
+        self, number: int, decision: Decision, label_index: int, stimulus: Stimulus | None
+    ) -> None:
+        self._answers.add(number, decision, label_index, stimulus)
+        self._send_decisions(perf_counter())
+
+    def request_echo(self, padding: int) -> None:
+        """Have the device time a bare round trip; the result comes as an `echo` event."""
+        self._send(m.PROBE, padding, 1)
+
+    def arm(self, limits: Limits, *, sham: bool = False) -> None:
+        if not self.health.connected:
+            raise CortiframeError("the device cannot be armed while it is disconnected")
+        times = (limits.deadline_ms, limits.max_pulse_ms, limits.refractory_ms)
+        duty, timeout = int(limits.max_duty * 1000 + 1e-9), round(limits.heartbeat_ms)
+        self._link.command(m.ARM, sham, *(round(ms * 1000) for ms in times), duty, timeout)
+        self.health.armed, self.health.sham = True, sham
+
+    def disarm(self) -> None:
+        self._command_if_connected(m.DISARM)
+
+    def stop(self) -> None:
+        if self._stopped_at is None:
+            self._command_if_connected(m.STOP)
+            self._stopped_at = perf_counter()
+
+    def close(self) -> None:
+        with suppress(CortiframeError):
+            self.stop()
+        self._link.close()
+
+    def _poll(self, timeout_s: float) -> None:
+        payloads = self._link.receive(min(timeout_s, 0.005) if self._holes else timeout_s)
+        now = perf_counter()
+        if payloads:
+            self._heard_at = now
+        elif now - self._heard_at > _SILENCE_S:
+            raise LinkLost("the device has gone silent")
+        for payload in payloads:
+            message = m.unpack(payload)
+            if message is None:
+                continue
+            if message[0] in (m.SAMPLES, m.RESENT):
+                self._on_samples(message, payload, now)
+            elif message[0] == m.STATUS:
+                self._on_status(message)
+            elif message[0] == m.EVENT and not self._restarted:
+                self._on_event(message)
+            elif message[0] == m.PING:
+                self._send(m.PONG, message[1])
+        if self._holes:
+            for start, stop in self._holes.due(now):
+                self._send(m.RESEND, self._wire(start), stop - start)
+        if self._answers:
+            self._send_decisions(now)
+
+    def _on_samples(self, message: tuple[int, ...], payload: bytes, now: float) -> None:
+        info = self.info
+        try:
+            scans = unpack_scans(payload, info.n_channels, info.sample_bytes, m.SAMPLES_HEADER)
+        except ValueError:
+            return
+        if self._restarted:
+            self._place_restart(self._index(message[1]) + len(scans[1]) - 1, now)
+        block = Block(self._index(message[1]), *scans)
+        start, stop = block.start, block.stop
+        for span in self._holes.receive(start, stop, now):
+            self._out.append(block if span == (start, stop) else block.between(*span))
+            if message[0] == m.RESENT:
+                self.health.resent_samples += span[1] - span[0]
+        if message[0] == m.SAMPLES:
+            self._bare_statuses = 0
+            self.clock.observe(stop - 1, now)
+
+    def _on_status(self, message: tuple[int, ...]) -> None:
+        _, session, state, end, oldest, next_event, overruns, bad, decisions, heap = message
+        if session != self._link.session:
+            raise LinkLost("the device has restarted")
+        health = self.health
+        health.overruns, health.decisions_on_device = overruns, decisions
+        health.bad_frames = self._link.decoder.bad_frames + bad
+        health.device_heap_free = heap or None
+        if not self._restarted:
+            self._holes.extend(self._index(end))
+            self._lose(self._index(oldest), "no longer in the device's ring")
+        if self._stopped_at and not state & m.STREAMING:
+            waiting = self._holes or self._answers or next_event > self._answers.next_event
+            self.done = not waiting
+        self._bare_statuses += 1
+        if self._bare_statuses > _MOST_BARE_STATUSES and not self._stopped_at:
+            raise CortiframeError("the front end has stopped sampling; check its power and wiring")
+        lump_ms = self.clock.lump_ms or 0
+        if lump_ms > max(12, 2 * self._setup.packet_ms, 2000 / self.info.rate_hz):
+            health.advice = [
+                f"samples arrive in lumps, every {lump_ms:.0f} ms; set the USB adapter's "
+                "latency timer to 1 ms, or use the board's own USB port"
+            ]
+        else:
+            health.advice = []
+
+    def _on_event(self, message: tuple[int, ...]) -> None:
+        if event := self._answers.report(message, self._index(message[4])):
+            if event.kind in ("armed", "disarmed"):
+                self.health.armed = event.kind == "armed"
+            self._out.append(event)
+
+    def _on_lost(self, error: LinkLost) -> None:
+        health = self.health
+        if health.connected:
+            self._lost_at = perf_counter()
+            self._out.append(Event("disconnected", self._holes.head, {"cause": str(error)}))
+            health.connected = health.armed = False
+        elif perf_counter() - self._lost_at > self._reconnect_s and not self._stopped_at:
+            raise CortiframeError(
+                f"the device on {self._link.name} did not come back within {self._reconnect_s:g} s"
+            ) from error
+        else:
+            time.sleep(0.02)
+
+    def _reconnect(self) -> None:
+        self._link.reopen()
+        identity = self._link.hello(timeout_s=0.3)
+        restarted = not identity.state & m.STREAMING
+        if not restarted:
+            self._link.command(m.STOP if self._stopped_at else m.DISARM, timeout_s=0.5)
+        elif not self._stopped_at:
+            self._link.forget_backlog()
+            self._write_off("the device restarted")
+            identity = self._setup.apply(self._link, identity)
+            if identity[:-2] != self.identity[:-2]:
+                raise CortiframeError(f"another device has taken the place of {self.info.name}")
+            self._offset = identity.next_index - self._holes.head
+            self._restarted = True
+            self._link.command(m.START)
+        self._heard_at = perf_counter()
+        self.health.connected = True
+        self.health.reconnects += 1
+        self._out.append(Event("reconnected", self._holes.head, {"restarted": restarted}))
+
+    def _place_restart(self, newest: int, now: float) -> None:
+        """The index did not run while the device was down, so the host's clock sizes the gap."""
+        self._restarted = False
+        gap = round(self.clock.sample_at(now)) - newest if self.clock.running else 0
+        gap = max(gap, 1)
+        self._offset -= gap
+        self._holes.extend(self._holes.head + gap)
+        self._lose(self._holes.head, "the device restarted; the length is by the host's clock")
+
+    def _write_off(self, cause: str) -> None:
+        self._lose(self._holes.head, cause)
+        self._out += self._answers.abandon(self._holes.head)
+
+    def _lose(self, below: int, cause: str) -> None:
+        for start, stop in self._holes.give_up(below):
+            self._out.append(Event("lost", start, {"samples": stop - start, "cause": cause}))
+
+    def _send_decisions(self, now: float) -> None:
+        for fields in self._answers.due(now, self._offset):
+            self._send(m.DECISION, *fields)
+
+    def _send(self, kind: int, *fields: int) -> None:
+        if self.health.connected:
+            try:
+                self._link.send(kind, *fields)
+            except LinkLost as error:
+                self._on_lost(error)
+
+    def _command_if_connected(self, kind: int) -> None:
+        """Disarm or stop. A device that cannot be reached disarms by itself."""
+        self.health.armed = False
+        if self.health.connected:
+            try:
+                self._link.command(kind, timeout_s=1.5)
+            except LinkLost as error:
+                self._on_lost(error)
+
+    def _index(self, wire: int) -> int:
+        return m.unwrap(wire, self._holes.head + self._offset) - self._offset
+
+    def _wire(self, index: int) -> int:
+        return m.wrap(index + self._offset)

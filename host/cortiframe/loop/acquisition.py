@@ -1,0 +1,120 @@
+"""Reads the source and records it, even while whatever comes after is stuck."""
+
+import math
+import threading
+from time import perf_counter
+
+from cortiframe.recording import Recorder
+from cortiframe.streams import Block, Event, Source
+from cortiframe_protocol.messages import BAD_CHIP, MISSED
+
+_RESCUE_S = 0.05  # the loop has been away this long: read on its behalf
+_BACKLOG_S = 10.0  # older samples are recorded, but never analysed
+
+
+class Acquisition:
+    """While the loop is away, a second thread keeps reading.
+
+    That thread sends no heartbeats, so a stuck loop costs no sample and disarms the device.
+    Hold `lock` to use the source.
+    """
+
+    def __init__(self, source: Source, recorder: Recorder | None) -> None:
+        self.lock = threading.RLock()
+        self.limit: float = math.inf  # samples from here on are dropped
+        self.head = 0  # the sample after the newest known
+        self.samples = self.lost_samples = self.bad_chip_samples = 0
+        self.disarm_wanted = False
+        self._source = source
+        self._recorder = recorder
+        self._backlog: list[Block | Event] = []
+        self._backlog_from = 0
+        self._read_at = perf_counter()
+        self._error: Exception | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._rescue, name="rescue", daemon=True)
+
+    def start(self) -> None:
+        self._source.start()
+        self._thread.start()
+
+    def read(self, timeout_s: float) -> list[Block | Event]:
+        with self.lock:
+            if self._backlog:
+                items, self._backlog = self._backlog, []
+            elif self._error:
+                error, self._error = self._error, None
+                raise error
+            else:
+                self._source.heartbeat()
+                items = self._take(timeout_s)
+            self._backlog_from = self.head
+            self._read_at = perf_counter()
+        return items
+
+    def record(self, item: Block | Event) -> None:
+        if self._recorder:
+            self._recorder.add(item)
+
+    @property
+    def drained(self) -> bool:
+        with self.lock:
+            return self._source.done and not self._backlog
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _take(self, timeout_s: float) -> list[Block | Event]:
+        if self.disarm_wanted:
+            self._source.disarm()
+            self.disarm_wanted = False
+        items: list[Block | Event] = []
+        for item in self._source.read(timeout_s):
+            if isinstance(item, Block):
+                if item.stop > self.limit:
+                    self.head = int(self.limit)
+                    item = item.between(0, self.head)
+                if not len(item.flags):
+                    continue
+                self._count(item)
+            elif item.kind == "lost":
+                stop = int(min(item.sample + item.detail["samples"], self.limit))
+                self.head = max(self.head, stop)
+                if stop <= item.sample:
+                    continue
+                item.detail["samples"] = stop - item.sample
+                self.lost_samples += stop - item.sample
+            self.record(item)
+            items.append(item)
+        return items
+
+    def _count(self, block: Block) -> None:
+        flags = block.flags.tolist()
+        self.head = max(self.head, block.start + len(flags))
+        self.samples += len(flags)
+        if max(flags) >= MISSED:
+            missed = sum(flag & MISSED > 0 for flag in flags)
+            self.samples -= missed
+            self.lost_samples += missed
+            self.bad_chip_samples += sum(flag & BAD_CHIP > 0 for flag in flags)
+
+    def _rescue(self) -> None:
+        most = _BACKLOG_S * self._source.info.rate_hz
+        while not self._closing.wait(_RESCUE_S):
+            while self._needed() and self.lock.acquire(blocking=False):
+                try:
+                    items = self._take(0)
+                    if self.head - self._backlog_from > most:
+                        items = [item for item in items if isinstance(item, Event)]
+                    self._backlog += items
+                except Exception as error:
+                    self._error = error
+                finally:
+                    self.lock.release()
+                self._closing.wait(0.001)
+
+    def _needed(self) -> bool:
+        over = self._closing.is_set() or self._error or self._source.done
+        return not over and perf_counter() - self._read_at > _RESCUE_S

@@ -1,0 +1,80 @@
+"""The recording's container: checksummed chunks that can be found again after damage."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from cortiframe.streams import Block
+
+VERSION = 1
+SETTINGS, SAMPLES, EVENTS = b"SETS", b"SCAN", b"EVTS"
+
+_SYNC = b"\xcf\x9a\xf7\x51"
+_HEADER = struct.Struct("<4s4sII")  # sync, kind, payload length, CRC-32 of kind and payload
+_SAMPLES_HEADER = struct.Struct("<QI")  # first sample, scans
+_MAX_PAYLOAD = 1 << 26
+
+
+def encode_chunk(kind: bytes, payload: bytes) -> bytes:
+    return _HEADER.pack(_SYNC, kind, len(payload), zlib.crc32(payload, zlib.crc32(kind))) + payload
+
+
+def read_chunk(file: BinaryIO, offset: int) -> tuple[bytes, bytes] | None:
+    """The kind and payload at an offset, or None if no whole, sound chunk is there."""
+    file.seek(offset)
+    header = file.read(_HEADER.size)
+    if len(header) == _HEADER.size:
+        sync, kind, size, crc = _HEADER.unpack(header)
+        if sync == _SYNC and size <= _MAX_PAYLOAD:
+            payload = file.read(size)
+            if len(payload) == size and zlib.crc32(payload, zlib.crc32(kind)) == crc:
+                return kind, payload
+    return None
+
+
+def scan_chunks(file: BinaryIO, offset: int) -> Iterator[tuple[int, bytes | None, bytes]]:
+    """Yield (offset, kind, payload) to the end of the file. The kind None marks damage."""
+    end = file.seek(0, 2)
+    while offset < end:
+        if chunk := read_chunk(file, offset):
+            yield offset, *chunk
+            offset += _HEADER.size + len(chunk[1])
+            continue
+        yield offset, None, b""
+        offset += 1
+        while offset < end:
+            file.seek(offset)
+            window = file.read(1 << 16)
+            found = window.find(_SYNC)
+            offset += found if found >= 0 else max(1, len(window) - len(_SYNC) + 1)
+            if found >= 0:
+                break
+
+
+def encode_samples(block: Block, sample_bytes: int) -> bytes:
+    """The header, each scan's flags, then the counts scan by scan, all little-endian."""
+    octets = np.ascontiguousarray(block.counts, "<i4").view(np.uint8).reshape(-1, 4)
+    packed = np.empty((len(octets), sample_bytes), np.uint8)
+    for byte in range(sample_bytes):
+        packed[:, byte] = octets[:, byte]
+    header = _SAMPLES_HEADER.pack(block.start, len(block.flags))
+    return header + block.flags.astype("<u2").tobytes() + packed.tobytes()
+
+
+def decode_flags(payload: bytes) -> tuple[int, np.ndarray]:
+    """The first sample and the flags of a chunk of samples."""
+    start, scans = _SAMPLES_HEADER.unpack_from(payload)
+    return start, np.frombuffer(payload, "<u2", scans, _SAMPLES_HEADER.size)
+
+
+def decode_samples(payload: bytes, sample_bytes: int) -> Block:
+    start, flags = decode_flags(payload)
+    packed = np.frombuffer(payload, np.uint8, offset=_SAMPLES_HEADER.size + flags.nbytes)
+    octets = np.zeros((len(packed) // sample_bytes, 4), np.uint8)
+    for byte in range(sample_bytes):
+        octets[:, 4 - sample_bytes + byte] = packed[byte::sample_bytes]
+    counts = octets.view("<i4") >> 8 * (4 - sample_bytes)
+    return Block(start, counts.reshape(len(flags), -1), flags)

@@ -1,0 +1,127 @@
+"""Appends to a recording from its own thread, so that a slow disk never holds up the link."""
+
+import json
+import os
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from cortiframe.errors import CortiframeError
+from cortiframe.outputs import RECORDING_MAGIC, PathLike, check_new, versions
+from cortiframe.recording import chunks
+from cortiframe.streams import Block, Event, StreamInfo
+
+_SYNC_S = 0.4
+_SETTINGS_EVERY = 100  # syncs; a copy survives damage to the first
+_MAX_CHUNK_VALUES = 1 << 16  # damage costs one chunk
+_MAX_WAITING_VALUES = 1 << 27
+
+
+def check_recording_path(path: PathLike) -> None:
+    if os.path.isfile(path):
+        raise CortiframeError(f"{path} exists, and a recording overwrites nothing; use a new name")
+    check_new(path)
+
+
+class Recorder:
+    """Blocks may come in any order. `error` says why writing has stopped, if it has."""
+
+    def __init__(self, path: PathLike, info: StreamInfo, settings: dict[str, Any]) -> None:
+        check_recording_path(path)
+        self.path = path
+        self.error: CortiframeError | None = None
+        self._info = info
+        header = {
+            "version": chunks.VERSION,
+            "stream": asdict(info),
+            "start_time": datetime.now(UTC).isoformat(),
+            "settings": settings,
+            "versions": versions(),
+        }
+        self._settings = chunks.encode_chunk(chunks.SETTINGS, _json(header))
+        self._items: deque[Block | Event] = deque()
+        self._added = self._written = 0  # scans
+        self._closing = threading.Event()
+        self._file = open(path, "xb", buffering=0)  # noqa: SIM115
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add(self, item: Block | Event) -> None:
+        if self.error:
+            return
+        self._items.append(item)
+        if isinstance(item, Block):
+            self._added += len(item.flags)
+            if (self._added - self._written) * self._info.n_channels > _MAX_WAITING_VALUES:
+                self.error = CortiframeError(f"the disk cannot keep up with {self.path}")
+
+    def close(self) -> None:
+        """Write what is left. A recording that never got a sample is not kept."""
+        if not self._closing.is_set():
+            self._closing.set()
+            self._thread.join()
+            self._file.close()
+            if not self._added:
+                with suppress(OSError):
+                    os.unlink(self.path)
+
+    def _run(self) -> None:
+        try:
+            self._write(RECORDING_MAGIC + self._settings)
+            syncs, closing = 0, False
+            while not closing:
+                closing = self._closing.wait(_SYNC_S)
+                for chunk in self._drain():
+                    self._write(chunk)
+                if closing or syncs % _SETTINGS_EVERY == 0:
+                    self._write(self._settings)
+                os.fsync(self._file.fileno())
+                syncs += 1
+        except OSError as error:
+            self.error = CortiframeError(
+                f"cannot write to {self.path} ({error.strerror}), so the run has stopped, "
+                f"disarmed; about the first {self._written / self._info.rate_hz:.1f} s are in it"
+            )
+
+    def _write(self, data: bytes) -> None:
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+
+    def _drain(self) -> Iterator[bytes]:
+        items = [self._items.popleft() for _ in range(len(self._items))]
+        # Events first: after a crash, no sample is there without the events that concern it.
+        if events := [item for item in items if isinstance(item, Event)]:
+            yield chunks.encode_chunk(chunks.EVENTS, _json(events))
+        most = max(1, _MAX_CHUNK_VALUES // self._info.n_channels)
+        most = min(most, int(self._info.rate_hz))
+        for run in _runs([item for item in items if isinstance(item, Block)]):
+            for start in range(run.start, run.stop, most):
+                block = run.between(start, start + most)
+                payload = chunks.encode_samples(block, self._info.sample_bytes)
+                yield chunks.encode_chunk(chunks.SAMPLES, payload)
+                self._written += len(block.flags)
+
+
+def _runs(blocks: list[Block]) -> Iterator[Block]:
+    """Join blocks that follow one another."""
+    blocks.sort(key=lambda block: block.start)
+    first = 0
+    for i, block in enumerate(blocks, 1):
+        if i == len(blocks) or blocks[i].start != block.stop:
+            starts, counts, flags = zip(*blocks[first:i], strict=True)
+            yield Block(starts[0], np.concatenate(counts), np.concatenate(flags))
+            first = i
+
+
+def _json(value: object) -> bytes:
+    def plain(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else str(item)
+
+    return json.dumps(value, default=plain, separators=(",", ":")).encode()
