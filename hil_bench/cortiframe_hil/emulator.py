@@ -1,0 +1,295 @@
+"""An emulated device: the real firmware behind a serial port, playing a simulator or a file."""
+
+import math
+import select
+import socket
+import struct
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from time import monotonic
+from typing import Any, Self
+
+from cortiframe.errors import CortiframeError
+from cortiframe.limits import check_stream
+from cortiframe.signals import Signal
+from cortiframe.simulation import Simulator
+from cortiframe_hil.board import records
+from cortiframe_hil.cable import Cable
+from cortiframe_hil.electrodes import Electrodes
+from cortiframe_hil.faults import ONSET_S, REPEAT_S, parse_faults
+from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
+from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
+from cortiframe_hil.watch import PinWatch
+from cortiframe_protocol import messages as m
+from cortiframe_protocol.framing import Decoder
+
+# The bench's own wiring, which the firmware's pin map has to match.
+_WIRING: dict[str, Any] = {
+    "spi": [18, 19, 16],
+    "cs": [17, 22],
+    "drdy": 20,
+    "reset": 21,
+    "inputs": [2, 3, 4, 5],
+    "outputs": [6, 7, 8, 9],
+    "armed_led": 25,
+}
+_FAST_LEAD_S = 0.035  # how far a fast board may run ahead of the host
+_TICKS = 1 << 30
+
+
+class Emulator:
+    """The firmware on an emulated Pico. Open `port` as you would a real board's.
+
+    `source` is a `Signal`, or a `Simulator` (the default), whose cortex answers each pulse.
+    `faults` are names from `FAULTS`, each with an optional `=value`. With `fast`, the board's
+    time runs as fast as the host takes the samples. `markers` are annotation texts that drive
+    the digital inputs, in order. `precise` spends a core on waking within microseconds.
+    `pins` is the bench's own view of the outputs, and `violations` lists whatever the firmware
+    did that the hardware forbids.
+    """
+
+    def __init__(
+        self,
+        source: Signal | Simulator | None = None,
+        *,
+        faults: Iterable[str] = (),
+        seed: int = 0,
+        fast: bool = False,
+        front_end: str = "ads1299",
+        markers: Sequence[str] = (),
+        interpreter: str | None = None,
+        precise: bool = False,
+    ) -> None:
+        source = Simulator(seed=seed) if source is None else source
+        _check(source, front_end, markers)
+        self.faults = parse_faults([faults] if isinstance(faults, str) else faults)
+        self.interpreter = interpreter or default_interpreter()
+        self.electrodes = Electrodes(source, self.faults, markers)
+        self.violations: list[str] = []
+        self.short_writes = self.watchdog_resets = 0
+        self.at_repl = False
+        #: The sample of the source at which each life of the board began to convert.
+        self.starts: list[int] = []
+        self._rate = source.rate_hz
+        self._first_index = m.wrap(-int(self.faults.get("index-wrap", 0)))
+        self.pins = PinWatch(1e6 / self._rate, self._first_index)
+        # A simulator is fed just ahead of time, so that it can answer a stimulus.
+        self._feed = 64 if isinstance(source, Signal) else math.ceil(0.008 * self._rate)
+        self._next_strike = ONSET_S
+        self._next_pause = 0.0
+        self._now_us = 0.0
+        self._last_need = (0.0, 0)
+        self._overheard = Decoder(m.MAX_COMMAND)
+        self._stopping = False
+        self._error: BaseException | None = None
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortiframe-")))
+            self._server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            self._flash = folder / "flash"
+            settings = self._settings(source, front_end, fast, precise)
+            write_flash(self._flash, self.interpreter, *settings)
+            use_pty = HAS_PTY and self.interpreter == "micropython"
+            self.cable = Cable(PtyPort(folder) if use_pty else SocketPort(), self.faults, seed)
+            stack.callback(self.cable.port.unplug)
+            self._power_up()
+            stack.callback(lambda: self.board.kill())
+            self._cleanup = stack.pop_all()
+        self.port = self.cable.port.name
+        self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Emulator: firmware under {self.interpreter}, at {self.port}>"
+
+    def describe(self) -> str:
+        name = "MicroPython" if self.interpreter == "micropython" else "CPython, not MicroPython,"
+        return f"emulated device: the firmware runs under {name} behind a {self.cable.port.kind}"
+
+    def close(self) -> None:
+        self._stopping = True
+        self._thread.join()
+        self._cleanup.close()
+        error, self._error = self._error, None
+        if error:
+            raise error
+
+    def _settings(
+        self, source: Signal | Simulator, front_end: str, fast: bool, precise: bool
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The board's rig.json, and the settings of the hardware around it."""
+        # The ADS1299 divides its clock by a power of two: another rate takes another crystal.
+        divider = min(8192, max(128, 2 ** round(math.log2(2_048_000 / self._rate))))
+        shared = {
+            "front_end": front_end,
+            "channels": len(source.channel_names),
+            "clock_hz": round(self._rate * divider),
+        }
+        names = list(source.channel_names)
+        fits = len("\n".join(names).encode()) < 1900 and not any("\n" in name for name in names)
+        rig = {
+            "rate_hz": self._rate,
+            "channel_names": names if fits else [],
+            "first_index": self._first_index,
+        }
+        wrap_s = self.faults.get("tick-wrap", 0)
+        bench = {
+            "port": self._server.getsockname()[1],
+            "wiring": _WIRING,
+            "fast": fast,
+            "feed_scans": self._feed,
+            "slack_ns": 0 if precise else 999_999,
+            "usb_window": 65536 if fast else 8192,
+            "drift_ppm": int(self.faults.get("drift", 0)),
+            "ticks_us": int(-wrap_s * 1e6) % _TICKS,
+            "ticks_ms": int(-wrap_s * 1e3) % _TICKS,
+        }
+        return rig | shared, bench | shared
+
+    def _power_up(self) -> None:
+        self.board = BoardProcess(self._flash, self.interpreter, self._server)
+        self._fed = False
+        self._freed = 0
+
+    def _restart(self) -> None:
+        self.board.kill()
+        self.pins.power_up(self._now_us)
+        self.cable.forget()
+        self.cable.unplug(0.1)
+        self._power_up()
+
+    def _serve(self) -> None:
+        try:
+            while not self._stopping:
+                self._step()
+        except BaseException as error:
+            self._error = error
+            self.cable.port.unplug()
+
+    def _step(self) -> None:
+        cable, wire, now = self.cable, self.board.wire, monotonic()
+        port = [] if cable.port.fd is None else [cable.port.fd]
+        readers: list[Any] = [wire, *port] if now >= cable.deaf_until else [wire]
+        timeout = min(0.05, max(0.0, cable.wake_at() - now))
+        readable = select.select(readers, port if cable.full else [], [], timeout)[0]
+        if cable.port.fd in readable and (data := cable.port.read()):
+            self._from_host(data)
+        if wire in readable:
+            board = self.board
+            for tag, data in board.receive():
+                if tag == records.SERIAL:
+                    cable.carry(data)
+                    self._freed += cable.deliver()
+                else:
+                    self._on_report(tag, data)
+                if self.board is not board:
+                    return
+        self._freed += cable.deliver()
+        if self._freed >= 2048:
+            self.board.send((records.TAKEN, self._freed))
+            self._freed = 0
+
+    def _from_host(self, data: bytes) -> None:
+        self.board.send((records.SERIAL, self.cable.to_board(data)))
+        for message in filter(None, map(m.unpack, self._overheard.feed(data))):
+            if message[0] == m.HEARTBEAT:
+                taken = m.wrap(message[3] - self._first_index)
+                self.board.send((records.HEARD, taken + math.ceil(_FAST_LEAD_S * self._rate)))
+            elif len(message) > 2:
+                self.pins.overhear(message)
+
+    def _on_report(self, tag: int, data: bytes) -> None:
+        now_ns, conversions, a, b, c = struct.unpack_from(records.REPORT, data)
+        self._now_us = now_ns / 1000
+        if tag == records.NEED:
+            self._feed_analog(conversions)
+            self.pins.check_stuck(self._now_us)
+            self._strike((self.starts[-1] + conversions) / self._rate)
+        elif tag == records.EDGE:
+            self._on_edge(a, b, conversions, c / 1000)
+        elif tag == records.VIOLATION and len(self.violations) < 100:
+            self.violations.append(data[records.REPORT_SIZE :].decode())
+        elif tag == records.SHORT_WRITE:
+            self.short_writes += 1
+        elif tag == records.REPL:
+            self.at_repl = not a
+        elif tag == records.WATCHDOG:
+            self.watchdog_resets += 1
+            self._restart()
+
+    def _on_edge(self, pin: int, level: int, conversions: int, silence_us: float) -> None:
+        if pin == _WIRING["armed_led"]:
+            self.pins.armed = bool(level)
+        elif pin not in _WIRING["outputs"]:
+            self.violations.append(f"the firmware drove GP{pin}, which is wired to nothing")
+        elif level:
+            self.pins.rise(_WIRING["outputs"].index(pin), self._now_us, conversions, silence_us)
+            if isinstance(self.electrodes.source, Simulator):
+                self.electrodes.source.stimulate()
+        else:
+            self.pins.fall(_WIRING["outputs"].index(pin), self._now_us)
+
+    def _feed_analog(self, conversions: int) -> None:
+        if not self._fed:
+            if self.starts:  # the subject went on while the board restarted
+                then, position = self._last_need
+                self.electrodes.seek(position + round((monotonic() - then) * self._rate))
+            self.starts.append(self.electrodes.position)
+            self.board.analog.sendall(self.electrodes.take(self._feed))
+            self._fed = True
+        self._last_need = monotonic(), self.starts[-1] + conversions
+        self.board.analog.sendall(self.electrodes.take(self._feed))
+
+    def _strike(self, stream_s: float) -> None:
+        """Set off the faults that are events."""
+        if "gc" in self.faults and stream_s >= self._next_pause:
+            self._next_pause = stream_s + 0.2
+            self.board.send((records.PAUSE, int(self.faults["gc"])))
+        if stream_s < self._next_strike:
+            return
+        self._next_strike += REPEAT_S
+        cable = self.cable
+
+        def block(ms: int, deaf: bool) -> None:
+            cable.blocked_until = monotonic() + ms / 1000
+            cable.deaf_until = cable.blocked_until if deaf else 0.0
+
+        def scribble(count: int) -> None:
+            cable.scribble(count)
+            self.board.send((records.SERIAL, b"\r\x03\x03help()\r\n\x04"))
+
+        actions: dict[str, Callable[[int], object]] = {
+            "stall": lambda ms: block(ms, deaf=True),
+            "short-write": lambda ms: block(ms, deaf=False),
+            "repl": scribble,
+            "unplug": lambda ms: cable.unplug(ms / 1000),
+            "missed-irq": lambda count: self.board.send((records.MUTE, count)),
+            "dead-chip": lambda chip: self.board.send((records.KILL_CHIP, chip)),
+            "hang": lambda _: self.board.send((records.PAUSE, 3_600_000)),
+            "reset": lambda _: self._restart(),
+        }
+        for name, action in actions.items():
+            if name in self.faults:
+                action(int(self.faults[name]))
+
+
+def _check(source: Signal | Simulator, front_end: str, markers: Sequence[str]) -> None:
+    n_channels = len(source.channel_names)
+    check_stream(n_channels, source.rate_hz)
+    if n_channels > 64:
+        raise CortiframeError(
+            f"the emulated device has 64 channels and the source has {n_channels}; "
+            "choose some, as with --channels 1-64"
+        )
+    if front_end not in ("ads1299", "rhd2132"):
+        raise CortiframeError(f"there is no front end {front_end!r}; use ads1299 or rhd2132")
+    if len(markers) > len(_WIRING["inputs"]):
+        raise CortiframeError(f"the board has {len(_WIRING['inputs'])} inputs for markers")
