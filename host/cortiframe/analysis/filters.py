@@ -1,0 +1,86 @@
+"""Zero-phase band-pass filtering to the analytic signal, and the masks that go with it."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import firwin, kaiserord
+from scipy.signal.windows import hann
+
+from cortiframe.errors import CortiframeError
+from cortiframe.limits import Band, check_band
+from cortiframe.signals import true_spans
+
+Array = NDArray[Any]  # real or complex, single or double precision
+Mask = NDArray[np.bool_]
+
+_STOP_DB = 50.0
+_WIDEST_TRANSITION_HZ = 8.0  # gives 0.37 s, about the papers' 200 taps at 500 Hz
+_NARROWEST_TRANSITION_HZ = 0.1
+
+
+def band_name(band: Band) -> str:
+    return f"{band[0]:g}-{band[1]:g}"
+
+
+@lru_cache(maxsize=64)
+def band_taps(band: Band, rate_hz: float) -> Array:
+    """Complex taps that pass the band's positive frequencies, at half gain on its edges."""
+    check_band(band, rate_hz)
+    low, high = band
+    transition = min(_WIDEST_TRANSITION_HZ, (high - low) / 2, low, rate_hz - 2 * high)
+    if transition < _NARROWEST_TRANSITION_HZ:
+        raise CortiframeError(
+            f"band {band_name(band)} Hz needs a filter of over 30 s; make it at least 0.2 Hz "
+            "wide and keep it 0.1 Hz from zero and from the Nyquist frequency"
+        )
+    length, beta = kaiserord(_STOP_DB, transition / (rate_hz / 2))
+    length |= 1
+    lag = np.arange(length) - length // 2
+    taps = 2 * firwin(length, (high - low) / 2, window=("kaiser", beta), fs=rate_hz)
+    taps = taps * np.exp(1j * np.pi * (low + high) * lag / rate_hz)
+    # Offset and drift dwarf the band, so 50 dB is too little: give them no gain at all.
+    powers = np.vander(lag / length, 3)
+    shapes = powers * hann(length)[:, None]
+    return taps - shapes @ np.linalg.solve(powers.T @ shapes, powers.T @ taps)
+
+
+def filter_reach(band: Band, rate_hz: float) -> int:
+    """How many samples to either side enter one filtered sample."""
+    return len(band_taps(band, rate_hz)) // 2
+
+
+def band_pass(uv: Array, rate_hz: float, band: Band) -> Array:
+    """The analytic signal of each column in one band, in the precision of `uv`."""
+    taps = band_taps(band, rate_hz)
+    reach = len(taps) // 2
+    padded = np.pad(uv, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+    size = fft.next_fast_len(len(padded), real=True)
+    spectrum = fft.fft(padded, size, axis=0)
+    spectrum *= fft.fft(taps, size).astype(spectrum.dtype)[:, None]
+    return fft.ifft(spectrum, axis=0, overwrite_x=True)[2 * reach : len(padded)]
+
+
+def widen(mask: Mask, reach: int, *, ends: bool = False) -> Mask:
+    """True within `reach` samples of a true value and, with `ends`, of either end."""
+    return maximum_filter1d(mask, 2 * reach + 1, mode="constant", cval=ends)
+
+
+def trusted(clean: Mask, reach: int) -> Mask:
+    """Where a filtered sample and the one before it rest on clean samples alone."""
+    return ~widen(~clean, reach + 1, ends=True)
+
+
+def bridge(uv: Array, clean: Mask) -> Array:
+    """A copy with a straight line across each span that is not clean."""
+    uv = uv.copy()
+    if not clean.any():
+        return np.zeros_like(uv)
+    for start, stop in true_spans(~clean):
+        before = uv[start - 1 if start else stop]
+        after = uv[stop] if stop < len(uv) else before
+        uv[start:stop] = np.linspace(before, after, stop - start + 2)[1:-1]
+    return uv

@@ -1,0 +1,123 @@
+"""`analyze`: one recording to tables and a report, in two passes and bounded memory."""
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cortiframe.analysis import tables
+from cortiframe.analysis.baseline import first_pass
+from cortiframe.analysis.course import Course
+from cortiframe.analysis.filters import band_name
+from cortiframe.analysis.findings import BandFindings, Findings
+from cortiframe.analysis.inputs import LayoutLike
+from cortiframe.analysis.pieces import Piece
+from cortiframe.analysis.plan import Plan
+from cortiframe.analysis.settings import Settings
+from cortiframe.analysis.surrogates import SURROGATES, seamless_surrogate
+from cortiframe.analysis.tally import Tally
+from cortiframe.files import as_signal
+from cortiframe.limits import Band
+from cortiframe.outputs import PathLike, check_new, new_file, new_folder
+
+Progress = Callable[[str, float], None]
+
+
+def analyze(
+    signal: Any,
+    out_dir: PathLike,
+    *,
+    bands: Sequence[Band] | None = None,
+    layout: LayoutLike = None,
+    title: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Run the whole zero-phase analysis of a path, a `Signal` or an MNE `Raw`.
+
+    Writes report.html, frames.csv, patterns.csv, cones.csv, course.csv and summary.json to
+    `out_dir`, and returns the summary. Its `left_out` gives the reason for each measure that
+    the data do not allow. The other keywords are the fields of `Settings`.
+    """
+    chosen = Settings(bands=bands, layout=layout, **settings)
+    tell = progress or (lambda stage, fraction: None)
+    if title is None:
+        title = Path(signal).name if isinstance(signal, str | os.PathLike) else "a recording"
+    names = [*tables.NAMES, "report.html", "summary.json", *["film.gif"] * chosen.film]
+    if Path(out_dir).is_dir():
+        for name in names:
+            check_new(Path(out_dir, name), overwrite=overwrite)
+
+    tell("checking the channels", 0.0)
+    plan = Plan(as_signal(signal), chosen)
+    folder = new_folder(out_dir, names, overwrite=overwrite)
+    thresholds, shown = first_pass(plan, lambda done: tell("setting the thresholds", done))
+    kinds = list(SURROGATES) if chosen.surrogates else []
+    found = [
+        BandFindings(
+            Tally(plan, band, thresholds.get(band)),
+            {kind: Tally(plan, band, thresholds.get(band)) for kind in kinds},
+        )
+        for band in plan.bands
+    ]
+    course, rng = Course(plan), np.random.default_rng(chosen.seed)
+    with ExitStack() as stack:
+        files = tables.Tables(stack, folder, plan.signal.channel_names, plan.used, overwrite)
+        for index, piece in enumerate(plan.pieces):
+            tell("finding frames and cones", index / len(plan.pieces))
+            _add_recording(plan, piece, found, course, files)
+            for kind in kinds if found else ():
+                uv = piece.uv
+                if piece.clean.sum() > 1:
+                    uv = seamless_surrogate(uv, piece.clean, kind, rng)
+                uv = plan.pieces.smoothed(uv)
+                for band in found:
+                    band.surrogates[kind].process(piece, uv)
+        tell("drawing the report", 0.0)
+        findings = Findings(plan, course, found, shown)
+        files.add_course(findings.columns)
+        return _write_report(stack, findings, folder, title, overwrite)
+
+
+def _add_recording(
+    plan: Plan, piece: Piece, found: list[BandFindings], course: Course, files: tables.Tables
+) -> None:
+    course.add(piece)
+    uv = plan.pieces.smoothed(piece.uv)
+    named_frames, named_cones = [], []
+    for band in found:
+        frames, cones = band.recording.process(piece, uv)
+        band.keep(cones)
+        course.add_cones(cones)
+        name = band_name(band.recording.band)
+        named_frames += [(name, frame) for frame in frames]
+        named_cones += [(name, cone) for cone in cones]
+    files.add(named_frames, named_cones)
+
+
+def _write_report(
+    stack: ExitStack, findings: Findings, folder: Path, title: str, overwrite: bool
+) -> dict[str, Any]:
+    from cortiframe.report.analysis import build_page
+    from cortiframe.report.film import write_film
+    from cortiframe.report.words import opening
+
+    def scratch(name: str) -> Path:
+        return stack.enter_context(new_file(folder / name, overwrite=overwrite))
+
+    if findings.plan.settings.film:
+        with findings.plan.optional("the film"):
+            write_film(findings, folder / "film.gif", overwrite=overwrite)
+    summary = findings.summary()
+    summary["findings"] = opening(summary, findings.plan.settings)
+    build_page(findings, summary, title).save(scratch("report.html"))
+    # Through text and back, so that what is returned is what was stored, and strict JSON.
+    text = json.dumps(summary, default=lambda value: np.asarray(value).tolist())
+    summary = json.loads(text, parse_constant=lambda _: None)
+    scratch("summary.json").write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
+    return summary | {"report": str(folder / "report.html")}

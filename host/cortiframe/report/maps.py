@@ -1,0 +1,64 @@
+"""One value for each electrode, drawn over the array."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from cortiframe.analysis.filters import Array
+from cortiframe.analysis.plan import Plan
+from cortiframe.report.style import GREY, INK
+
+
+def is_sheet(plan: Plan) -> bool:
+    """Whether the electrodes have positions and cover an area."""
+    return plan.cells is not None
+
+
+def map_values(plan: Plan, values: Array) -> Array:
+    """Values of the channels in use, as `draw_map` takes them."""
+    return plan.fill(values) if plan.mappable else values
+
+
+def draw_map(axes: Axes, plan: Plan, values: Array, smooth: bool, **colours: Any) -> ScalarMappable:
+    """A sheet is drawn in mm; a line, or channels without positions, as a strip."""
+    layout = plan.layout
+    if layout is None or not is_sheet(plan):
+        axes.set(yticks=[], xlabel="channel in use")
+        extent = (0.5, len(values) + 0.5, 0, 1)
+        if layout and plan.mappable and layout.kind == "line":
+            axes.set_xlabel("x (mm)")
+            extent = (-layout.pitch_mm / 2, (len(values) - 0.5) * layout.pitch_mm, 0, 1)
+        axes.set_box_aspect(0.5)
+        return axes.imshow(values[None], aspect="auto", extent=extent, **colours)
+    x, y = layout.positions_mm[layout.placed].T
+    drawn: ScalarMappable
+    if layout.shape and smooth:
+        from scipy.ndimage import zoom
+
+        fine = [zoom(one.reshape(layout.shape), 5, order=1) for one in (x, y)]
+        surface = zoom(values.reshape(layout.shape), 5, order=3, mode="nearest")
+        drawn = axes.pcolormesh(*fine, surface, shading="gouraud", **colours)
+    elif layout.shape:
+        drawn = axes.pcolormesh(*(one.reshape(layout.shape) for one in (x, y, values)), **colours)
+    elif smooth:
+        drawn = axes.tripcolor(x, y, values, shading="gouraud", **colours)
+    else:
+        drawn = axes.scatter(x, y, c=values, s=14000 / len(x), **colours)
+    bad = ~plan.used[layout.placed]
+    axes.plot(x[bad], y[bad], "x", color=INK, markersize=4, markeredgewidth=0.8, clip_on=False)
+    axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
+    return drawn
+
+
+def draw_electrodes(axes: Axes, plan: Plan) -> None:
+    layout = plan.need_layout()
+    for chosen, marker in ((plan.used, "."), (~plan.used, "x")):
+        axes.plot(*layout.positions_mm[chosen].T, marker, color=GREY, markersize=3.5, zorder=0)
+    axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
+
+
+def spread_evenly(count: int, most: int) -> Array:
+    """At most `most` indices from the first to the last of `count`."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -1,0 +1,134 @@
+"""The plain sentences that open the report, and that the command prints."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cortiframe.analysis.settings import Settings
+from cortiframe.files.channels import some
+from cortiframe.report.page import number
+
+Summary = dict[str, Any]
+
+_CORRELATED_NOISE = "noise with the same spectra and correlations (the shared-phase surrogate)"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _rates(band: Summary, key: str) -> str:
+    rates = [f"{number(other[key] or 0.0)} ({kind})" for kind, other in band["surrogates"].items()]
+    return _listed(rates)
+
+
+def _verdict(band: Summary, key: str) -> str:
+    """Counts differ if they lie over 3 SDs of counting noise apart."""
+    ours, theirs = band[key], band["surrogates"]["shared phase"][key]
+    if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
+        return f"By count, the recording cannot be told from {_CORRELATED_NOISE}."
+    return f"The recording has {'more' if ours > theirs else 'fewer'} than {_CORRELATED_NOISE}."
+
+
+def _frames(band: Summary) -> str:
+    text = (
+        f"At {band['band']} Hz: {counted(band['n_frames'], 'frame')}, "
+        f"{number(band['frames_per_s'])} a second"
+    )
+    if band["n_frames"]:
+        text += f", lasting {number(band['frame_mean_ms'])} ms on average"
+    if not band["surrogates"]:
+        return f"{text}."
+    return (
+        f"{text}. Against the same threshold the surrogates give "
+        f"{_rates(band, 'frames_per_s')}. {_verdict(band, 'n_frames')}"
+    )
+
+
+def _why_no_cones(band: Summary, settings: Settings) -> str:
+    """Name the criterion that left nothing, or else the one that rejected most."""
+    counts, tests = band["cone_criteria"], settings.cones.tests()
+    name = max(counts, key=lambda name: counts[name]["rejected"] / max(counts[name]["tested"], 1))
+    if not counts[name]["rejected"]:
+        return ""
+    unit, asked, option = tests[name]
+    return (
+        f" The hardest criterion, “{asked}” ({option}), rejected {counts[name]['rejected']:,} of "
+        f"{counts[name]['tested']:,} {unit}."
+    )
+
+
+def _cones(band: Summary, settings: Settings) -> str:
+    if band["n_cones"]:
+        medians = band["cone_medians"]
+        text = (
+            f"At {band['band']} Hz: {counted(band['n_cones'], 'stable phase cone')}, "
+            f"{number(band['cones_per_s'])} a second, with a median gradient of "
+            f"{number(medians['gradient_rad_mm'])} rad/mm and velocity of "
+            f"{number(medians['velocity_m_s'])} m/s; {band['n_cones_meeting_published']:,} "
+            "within the published limits on velocity and phase SD."
+        )
+    else:
+        text = f"At {band['band']} Hz: no stable phase cones.{_why_no_cones(band, settings)}"
+    if band["surrogates"]:
+        if any(one["n_cones"] for one in (band, *band["surrogates"].values())):
+            text += f" The surrogates give {_rates(band, 'cones_per_s')} a second."
+            text += f" {_verdict(band, 'n_cones')}" if band["n_cones"] else ""
+        else:
+            text += " The surrogates give none either."
+    if (band["plane_wave_share"] or 0) >= 0.05:
+        text += (
+            f" In {band['plane_wave_share']:.0%} of the maps a plane wave fits as well as a cone."
+        )
+    return text
+
+
+def _recording(summary: Summary) -> str:
+    text = (
+        f"{counted(summary['n_channels'], 'channel')}, {number(summary['duration_s'])} s at "
+        f"{summary['rate_hz']:g} Hz. "
+    )
+    bad = [f"{name} ({verdict})" for name, verdict in summary["bad_channels"].items()]
+    text += f"Kept out of the patterns: {some(bad, 8)}. " if bad else "All channels are good. "
+    if summary["mains_hz"]:
+        text += f"Mains at {summary['mains_hz']:g} Hz was taken out. "
+    lost = [
+        f"{number(summary[key])} s {cause}"
+        for key, cause in (("marked_s", "of gaps and marked spans"), ("artefact_s", "of artefacts"))
+        if summary[key]
+    ]
+    if lost:
+        text += f"Passed over: {_listed(lost)}. "
+    if summary["psd_slope"] is not None:
+        text += f"The spectrum has a log-log slope of {number(summary['psd_slope'])}."
+    return text.strip()
+
+
+def _sentences(summary: Summary, settings: Settings) -> Iterator[str]:
+    yield _recording(summary)
+    bands = [band for band in summary["bands"] if band["analysed_s"]]
+    framed = [band for band in bands if "n_frames" in band]
+    yield from (_frames(band) for band in framed)
+    if framed and settings.threshold is None:
+        yield (
+            f"The threshold for frames is the {100 * settings.quantile:g}% quantile of the "
+            "recording's own marker, so any signal has frames, noise too. Their number alone "
+            "is no evidence of cortical states."
+        )
+    yield from (_cones(band, settings) for band in bands if band.get("cones_per_s") is not None)
+    if bands and not settings.surrogates:
+        yield "Surrogates were turned off, so these rates have no control."
+    by_reason: dict[str, list[str]] = {}
+    for measure, reason in summary["left_out"].items():
+        by_reason.setdefault(reason, []).append(measure)
+    for reason, measures in by_reason.items():
+        yield f"Left out {_listed(measures)}: {reason}."
+
+
+def opening(summary: Summary, settings: Settings) -> list[str]:
+    """What was found, how it compares with the surrogates, and what was left out."""
+    return list(_sentences(summary, settings))
