@@ -1,0 +1,1 @@
+"""The `freeman` method: frames found by He, classified by the nearest centroid."""

@@ -1,0 +1,168 @@
+"""A trained model, whatever its method, and the live path over a file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cortiframe.classification import modelfile
+from cortiframe.classification.stream import Stream
+from cortiframe.decisions import Decision
+from cortiframe.errors import CortiframeError
+from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
+from cortiframe.limits import Band, check_band, check_stream
+from cortiframe.outputs import PathLike
+from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
+
+#: Each is a subpackage with `stream.open_stream` and `learner.Learner`.
+METHODS = ("matched", "freeman")
+RATE_TOLERANCE = 0.001
+
+Arrays = dict[str, NDArray[np.int32]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model:
+    """What `train` learned. `settings` and `arrays` belong to the method."""
+
+    method: str
+    labels: tuple[str, ...]
+    rate_hz: float
+    channel_names: tuple[str, ...]
+    bands: tuple[Band, ...]
+    mains_hz: float | None
+    min_confidence: float  #: below it the model abstains
+    settings: dict[str, Any]
+    arrays: Arrays
+    training: dict[str, Any] = field(default_factory=dict)  #: for the record only
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_confidence <= 1:
+            raise CortiframeError(
+                f"the least confidence, {self.min_confidence:g}, must lie between 0 and 1"
+            )
+
+    def with_min_confidence(self, min_confidence: float) -> "Model":
+        """The same model, abstaining below another confidence."""
+        return replace(self, min_confidence=min_confidence)
+
+    def stream(
+        self, *, rate_hz: float, channel_names: Sequence[str], uv_per_count: float
+    ) -> Stream:
+        """Start deciding on a source. Its channels are found by name, in any order."""
+        check_same_rate(rate_hz, self.rate_hz, "the model was trained at")
+        if not MIN_UV_PER_COUNT <= uv_per_count <= MAX_UV_PER_COUNT:
+            raise CortiframeError(
+                f"{uv_per_count:g} µV a count is outside the limit of "
+                f"{MIN_UV_PER_COUNT:g} to {MAX_UV_PER_COUNT:g}"
+            )
+        columns = self._columns(tuple(channel_names))
+        method = import_module(f"cortiframe.classification.{self.method}.stream")
+        return method.open_stream(self, columns, len(channel_names), rate_hz, uv_per_count)
+
+    def _columns(self, names: tuple[str, ...]) -> list[int] | None:
+        ours = self.channel_names
+        unnamed = list(names) == default_names(len(names))
+        missing = [name for name in ours if name not in names]
+        if names == ours or (unnamed and missing and len(names) == len(ours)):
+            return None
+        if unnamed and len(names) != len(ours):
+            raise CortiframeError(
+                f"the model was trained on {len(ours)} channels, and the source has "
+                f"{len(names)}; choose the same with --channels, or train again"
+            )
+        if missing:
+            raise CortiframeError(
+                f"the source lacks {len(missing)} of the model's {len(ours)} channels "
+                f"({few(missing)}); train a model on this source's channels"
+            )
+        return [names.index(name) for name in ours]
+
+    def describe(self) -> dict[str, Any]:
+        """JSON-ready facts about the model."""
+        return {
+            "method": self.method,
+            "labels": list(self.labels),
+            "rate_hz": self.rate_hz,
+            "channel_names": list(self.channel_names),
+            "bands": [list(band) for band in self.bands],
+            "mains_hz": self.mains_hz,
+            "min_confidence": self.min_confidence,
+            "settings": self.settings,
+            "training": self.training,
+        }
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        modelfile.write(path, self.describe(), self.arrays, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {self.method}, {', '.join(self.labels)}; "
+            f"{len(self.channel_names)} channels, {self.rate_hz:g} Hz>"
+        )
+
+
+def few(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+
+
+def check_same_rate(rate_hz: float, wanted_hz: float, whose: str) -> None:
+    if not abs(rate_hz / wanted_hz - 1) <= RATE_TOLERANCE:
+        raise CortiframeError(
+            f"the source's rate is {rate_hz:g} Hz, but {whose} {wanted_hz:g} Hz; "
+            "train and classify at one rate"
+        )
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a model file. It holds numbers and text only, so nothing in it is ever run."""
+    facts, arrays = modelfile.read(path)
+    if isinstance(facts.get("method"), str) and facts["method"] not in METHODS:
+        raise CortiframeError(
+            f"{path} uses the method {facts['method']!r}, which this release lacks; "
+            "upgrade cortiframe"
+        )
+    try:
+        model = Model(
+            method=facts["method"],
+            labels=tuple(map(str, facts["labels"])),
+            rate_hz=float(facts["rate_hz"]),
+            channel_names=tuple(map(str, facts["channel_names"])),
+            bands=tuple((float(low), float(high)) for low, high in facts["bands"]),
+            mains_hz=facts["mains_hz"],
+            min_confidence=facts["min_confidence"],
+            settings=dict(facts["settings"]),
+            arrays=arrays,
+            training=dict(facts["training"]),
+        )
+        check_stream(len(model.channel_names), model.rate_hz)
+        for band in model.bands:
+            check_band(band, model.rate_hz)
+        model.stream(  # the kernels check every table
+            rate_hz=model.rate_hz,
+            channel_names=model.channel_names,
+            uv_per_count=DEFAULT_UV_PER_COUNT,
+        )
+    except (LookupError, TypeError, ValueError, ArithmeticError, ImportError) as error:
+        raise modelfile.damaged(path, error) from error
+    return model
+
+
+def stream_for(signal: Signal, model: Model) -> Stream:
+    return model.stream(
+        rate_hz=signal.rate_hz,
+        channel_names=signal.channel_names,
+        uv_per_count=signal.uv_per_count,
+    )
+
+
+def classify(signal: Any, model: Model) -> Iterator[Decision]:
+    """The decisions that a live run makes on a Signal, a file or an MNE Raw."""
+    from cortiframe.files import as_signal
+
+    signal = as_signal(signal)
+    stream = stream_for(signal, model)
+    return (made for start, counts in signal.blocks() for made in stream.process(counts, start))

@@ -1,0 +1,50 @@
+"""The live path over a file, with an account of how it went."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from cortiframe.classification.model import Model, few, stream_for
+from cortiframe.classification.scoring import score_decisions
+from cortiframe.decisions import Decision
+from cortiframe.signals import Annotation, Signal
+
+
+def replay(
+    signal: Signal, model: Model, progress: Callable[[str, float], None]
+) -> tuple[list[Decision], dict[str, Any]]:
+    """The decisions, and JSON-ready facts: counts, bad channels, a score if there are labels."""
+    stream = stream_for(signal, model)
+    decisions: list[Decision] = []
+    bad: Counter[str] = Counter()
+    for start, counts in signal.blocks(max(round(signal.rate_hz / 2), 1)):
+        progress("classifying", start / signal.n_samples)
+        decisions += stream.process(counts, start)
+        bad.update(dict.fromkeys(stream.bad_channels, len(counts)))
+
+    often_bad = [name for name in model.channel_names if bad[name] > signal.n_samples / 10]
+    notes = list(signal.notes)
+    if often_bad:
+        notes.append(f"flat, railed or noisy for over a tenth of the time: {few(often_bad)}")
+    if stream.unusable_scans > signal.n_samples / 20:
+        notes.append(
+            f"{stream.unusable_scans / signal.n_samples:.0%} of the data was passed over: too many "
+            "channels were bad, or far louder than in training; check the electrodes and the unit"
+        )
+    planted = [a for a in signal.annotations if a.text in model.labels]
+    if window := model.training.get("window"):
+        planted = [
+            Annotation(a.onset_s + window[0], window[1] - window[0], a.text) for a in planted
+        ]
+    score = score_decisions(decisions, planted)
+    made = Counter(decision.label for decision in decisions)
+    return decisions, {
+        "decisions": len(decisions),
+        "by_label": {label: made[label] for label in model.labels},
+        "seconds": signal.duration_s,
+        "min_confidence": model.min_confidence,
+        "score": asdict(score) | {"f1": score.f1} if planted else None,
+        "bad_channels": often_bad,
+        "notes": notes,
+    }
