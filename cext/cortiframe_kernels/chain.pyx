@@ -1,11 +1,12 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
+# cython: binding=False
 """Python's door to the C chain in c/. `cortiframe.frames` adds physical units and checks."""
 
 import os
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
@@ -56,7 +57,8 @@ cdef extern from "c/kernels.h" nogil:
 LOG_ONE, LOG_ZERO, OUTPUT_BITS = CF_LOG_ONE, CF_LOG_ZERO, CF_OUTPUT_BITS
 TAP_BUDGET, MIN_SHIFT, MAX_SHIFT = CF_TAP_BUDGET, CF_MIN_SHIFT, CF_MAX_SHIFT
 
-cdef object empty = np.empty, INT32 = np.dtype(np.int32), new_tuple = tuple.__new__
+cdef object ndarray = np.ndarray, empty = np.empty, INT32 = np.dtype(np.int32)
+cdef object new_tuple = tuple.__new__
 
 
 def available_paths():
@@ -123,16 +125,15 @@ cdef class Stream:
             raise RuntimeError("another thread is using this stream; give each thread its own")
         return 0
 
-    cdef bint view_counts(self, block, Py_buffer *view) noexcept:
-        """Fill `view` if `block` is aligned, C-ordered int32 with the right channels."""
-        try:
-            PyObject_GetBuffer(block, view, PyBUF_RECORDS_RO)
-        except (TypeError, ValueError, BufferError):
+    cdef bint view_counts(self, block, Py_buffer *view) except -1:
+        """Fill `view` if `block` is an aligned, C-ordered int32 array of the right channels."""
+        # Asking the buffer for its format would cost more than the arithmetic of a scan.
+        if type(block) is not ndarray or block.dtype is not INT32:
             return False
+        PyObject_GetBuffer(block, view, PyBUF_STRIDES)
         cdef Py_ssize_t channels = self.filter.channels
         if (
-            view.ndim == 2 and view.itemsize == 4 and view.format[0] in b"il"
-            and view.shape[1] == channels and <size_t>view.buf % 4 == 0
+            view.ndim == 2 and view.shape[1] == channels and <size_t>view.buf % 4 == 0
             and (channels == 1 or view.strides[1] == 4)
             and (view.shape[0] < 2 or view.strides[0] == 4 * channels)
         ):

@@ -11,17 +11,18 @@ cf_detector *cf_detector_new(cf_filter *f, int64_t shortest, int64_t longest, in
                              const cf_baseline_settings *baseline)
 {
     cf_detector *d = calloc(1, sizeof *d);
-    size_t words = 4 * (size_t)f->padded + CF_MAX_FRAMES * (size_t)f->channels;
-    if (!d || !(d->memory = calloc(words * sizeof(int32_t) + CF_ALIGN, 1))) {
-        free(d);
+    if (!d)
+        return NULL;
+    d->keep = cf_pool_take(&d->pool, f->padded, sizeof(int32_t));
+    d->powers = cf_pool_take(&d->pool, CF_TILE * f->padded, sizeof(int32_t));
+    d->before = cf_pool_take(&d->pool, f->padded, sizeof(int32_t));
+    d->peak_powers = cf_pool_take(&d->pool, f->padded, sizeof(int32_t));
+    d->patterns = cf_pool_take(&d->pool, CF_MAX_FRAMES * f->channels, sizeof(int32_t));
+    if (d->pool.failed) {
+        cf_detector_free(d);
         return NULL;
     }
     d->filter = f;
-    d->keep = cf_aligned(d->memory);
-    d->powers = d->keep + f->padded;
-    d->before = d->powers + f->padded;
-    d->peak_powers = d->before + f->padded;
-    d->patterns = d->peak_powers + f->padded;
     d->shortest = shortest;
     d->longest = longest;
     d->threshold = threshold;
@@ -36,7 +37,7 @@ cf_detector *cf_detector_new(cf_filter *f, int64_t shortest, int64_t longest, in
 void cf_detector_free(cf_detector *d)
 {
     if (d)
-        free(d->memory);
+        cf_pool_free(&d->pool);
     free(d);
 }
 
@@ -71,9 +72,8 @@ static cf_spread spread_of(const cf_sums *sums, int n)
 }
 
 /* Two z-scored patterns with correlation r lie De = sqrt(2n (1 - r)) apart. */
-static int32_t log_de(const cf_detector *d, const cf_sums *sums, cf_spread now)
+static int32_t log_de(const cf_detector *d, const cf_sums *sums, cf_spread then, cf_spread now)
 {
-    const cf_spread then = d->spread;
     const int64_t one = now.root * then.root; /* below 2^62, and so is the scaled covariance */
     if (d->kept < MIN_PATTERN || !one)
         return 0;
@@ -103,7 +103,8 @@ static void report(cf_detector *d)
     d->frames[d->n_frames++] = d->open;
 }
 
-static void follow(cf_detector *d, int32_t log_he, int32_t log_power)
+static void follow(cf_detector *d, int32_t log_he, int32_t log_power, const int32_t *powers,
+                   const cf_spread *spread)
 {
     const int above = log_he > d->threshold;
     if (d->state == CF_OPEN) {
@@ -125,44 +126,61 @@ static void follow(cf_detector *d, int32_t log_he, int32_t log_power)
         d->open.peak = d->position;
         d->open.log_he = log_he;
         d->open.log_power = log_power;
-        d->peak_spread = d->spread;
-        memcpy(d->peak_powers, d->powers, d->filter->padded * sizeof(int32_t));
+        d->peak_spread = *spread;
+        memcpy(d->peak_powers, powers, d->filter->padded * sizeof(int32_t));
     }
 }
 
-static void take_scan(cf_detector *d, const int32_t *z, int32_t *trace)
+/* Filter and measure up to a tile of scans, and return how many. */
+static int measure_tile(cf_detector *d, const int32_t *counts, ptrdiff_t scans, cf_sums *sums)
 {
-    int32_t *before = d->powers;
-    d->powers = d->before;
-    d->before = before;
-    cf_sums sums;
-    d->filter->path->measure(z, d->keep, before, d->powers, d->filter->padded, &sums);
-    const cf_spread spread = spread_of(&sums, d->kept);
-    const int32_t power = d->settling ? CF_LOG_ZERO : log_power(d, &sums);
-    const int32_t de = d->settling ? CF_LOG_ZERO : log_de(d, &sums, spread);
-    d->spread = spread;
-    trace[0] = power;
-    trace[1] = de;
-    if (d->settling) {
-        d->settling--;
-    } else {
-        follow(d, power - de, power);
-        if (d->adaptive && sums.sum)
-            cf_baseline_add(&d->baseline, power - de, &d->threshold);
+    cf_filter *f = d->filter;
+    const int32_t *before = d->before;
+    int32_t *powers = d->powers;
+    int n = 0;
+    while (n < scans && n < CF_TILE - 1) {
+        const int32_t *z;
+        int taken = cf_filter_step(f, counts + n * f->channels, scans - n, &z);
+        for (; taken--; z += 2 * f->padded, before = powers, powers += f->padded)
+            f->path->measure(z, d->keep, before, powers, f->padded, &sums[n++]);
     }
-    d->position++;
+    memcpy(d->before, before, f->padded * sizeof *before);
+    return n;
+}
+
+/* Each stage is a loop of its own, so that the processor overlaps the scans' long chains. */
+static int take_tile(cf_detector *d, const int32_t *counts, ptrdiff_t scans, int32_t (*trace)[2])
+{
+    cf_sums sums[CF_TILE];
+    cf_spread spreads[CF_TILE + 1];
+    const int n = measure_tile(d, counts, scans, sums);
+    spreads[0] = d->spread;
+    for (int i = 0; i < n; i++)
+        spreads[i + 1] = spread_of(&sums[i], d->kept);
+    d->spread = spreads[n];
+
+    int first = 0;
+    for (; first < n && d->settling; first++, d->settling--, d->position++)
+        trace[first][0] = trace[first][1] = CF_LOG_ZERO;
+    for (int i = first; i < n; i++)
+        trace[i][0] = log_power(d, &sums[i]);
+    for (int i = first; i < n; i++)
+        trace[i][1] = log_de(d, &sums[i], spreads[i], spreads[i + 1]);
+    for (int i = first; i < n; i++, d->position++) {
+        const int32_t log_he = trace[i][0] - trace[i][1];
+        follow(d, log_he, trace[i][0], d->powers + i * d->filter->padded, &spreads[i + 1]);
+        if (d->adaptive && sums[i].sum)
+            cf_baseline_add(&d->baseline, log_he, &d->threshold);
+    }
+    return n;
 }
 
 ptrdiff_t cf_detector_run(cf_detector *d, const int32_t *counts, ptrdiff_t scans, int32_t *trace)
 {
-    cf_filter *f = d->filter;
     ptrdiff_t done = 0;
     d->n_frames = 0;
-    while (done < scans && d->n_frames < CF_MAX_FRAMES) { /* two scans end one frame at most */
-        const int32_t *z;
-        int taken = cf_filter_step(f, counts + done * f->channels, scans - done, &z);
-        for (; taken--; done++, z += 2 * f->padded)
-            take_scan(d, z, trace + 2 * done);
-    }
+    while (done < scans && d->n_frames + CF_TILE <= CF_MAX_FRAMES)
+        done += take_tile(d, counts + done * d->filter->channels, scans - done,
+                          (int32_t(*)[2])trace + done);
     return done;
 }

@@ -44,7 +44,7 @@ static int32_t safe_limit(const int16_t *taps, int n_taps, const int32_t *shifts
     return (int32_t)(limit < 1 << 30 ? limit : 1 << 30);
 }
 
-static size_t plane_size(const cf_filter *f) { return (size_t)f->rows * f->padded; }
+static size_t plane_size(const cf_filter *f) { return 2 * (size_t)f->rows * f->padded; }
 
 cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps, int n_taps,
                          const int32_t *shifts, int n_sets)
@@ -69,33 +69,31 @@ cf_filter *cf_filter_new(const cf_path *path, int channels, const int16_t *taps,
     f->n_sets = n_sets;
     f->limit = safe_limit(taps, n_taps, shifts, n_sets);
 
-    size_t words = 2 * plane_size(f) + 7 * (size_t)f->padded + 5 * (size_t)f->rows * n_sets;
-    f->memory = calloc(words * sizeof(int32_t) + CF_ALIGN, 1);
-    f->clipped = calloc(channels, sizeof *f->clipped);
-    if (!f->memory || !f->clipped) {
+    for (int high = 0; high < 2; high++)
+        f->planes[high] = cf_pool_take(&f->pool, plane_size(f), sizeof(int32_t));
+    f->last = cf_pool_take(&f->pool, f->padded, sizeof(int32_t));
+    f->scan = cf_pool_take(&f->pool, f->padded, sizeof(int32_t));
+    f->steps = cf_pool_take(&f->pool, f->padded, sizeof(int32_t));
+    f->z = cf_pool_take(&f->pool, 4 * f->padded, sizeof(int32_t));
+    f->clipped = cf_pool_take(&f->pool, channels, sizeof(int64_t));
+    for (int set = 0; set < n_sets; set++) {
+        f->sets[set].shift = shifts[set];
+        f->sets[set].weights = cf_pool_take(&f->pool, 4 * f->rows, sizeof(int32_t));
+        f->sets[set].cuts = cf_pool_take(&f->pool, f->rows, sizeof(int32_t));
+    }
+    if (f->pool.failed) {
         cf_filter_free(f);
         return NULL;
     }
-    f->planes[1] = cf_aligned(f->memory);
-    f->planes[0] = f->planes[1] + plane_size(f);
-    f->last = f->planes[0] + plane_size(f);
-    f->scan = f->last + f->padded;
-    f->steps = f->scan + f->padded;
-    f->z = f->steps + f->padded;
-    for (int set = 0; set < n_sets; set++) {
-        int32_t *weights = f->z + 4 * f->padded + 5 * f->rows * set;
-        f->sets[set] = (cf_taps){shifts[set], weights, weights + 4 * f->rows};
+    for (int set = 0; set < n_sets; set++)
         lay_out_taps(f, &f->sets[set], taps + 2 * n_taps * set);
-    }
     return f;
 }
 
 void cf_filter_free(cf_filter *f)
 {
-    if (f) {
-        free(f->memory);
-        free(f->clipped);
-    }
+    if (f)
+        cf_pool_free(&f->pool);
     free(f);
 }
 

@@ -19,6 +19,17 @@
 #define CF_MIN_SHIFT (-15)
 #define CF_MAX_SHIFT 25 /* 2^15 * CF_TAP_BUDGET + 2^(CF_MAX_SHIFT - 1) < 2^31 */
 
+/* Arrays that are freed together. */
+#define CF_POOL_SIZE 12
+typedef struct {
+    void *blocks[CF_POOL_SIZE];
+    int count, failed;
+} cf_pool;
+
+/* Zeros that start on a cache line; or NULL, with `failed` set. */
+void *cf_pool_take(cf_pool *, size_t count, size_t size);
+void cf_pool_free(cf_pool *);
+
 typedef struct cf_filter cf_filter;
 
 /* What one scan's channel powers p add up to. */
@@ -59,7 +70,9 @@ struct cf_filter {
     int32_t limit; /* the largest difference for which the output cannot overflow */
     int n_sets;
     cf_taps sets[CF_MAX_SETS]; /* their outputs add up; a second set refines the first */
-    int32_t *planes[2]; /* low and high: [strip][row][channel in strip], a ring over rows */
+    /* Low and high: [strip][row][channel in strip]. The rows are a ring, written twice over so
+     * that it can be read from any row without wrapping. */
+    int32_t *planes[2];
     int newest;         /* the row being written; older rows follow it */
     int half;           /* which scan of the pair comes next */
     int high_rows;      /* rows until the high plane is all zeros again */
@@ -67,7 +80,7 @@ struct cf_filter {
     int32_t *last, *scan, *steps;
     int32_t *z;       /* [first, second scan][real, imaginary][channel] */
     int64_t *clipped; /* differences beyond `limit`, by channel */
-    void *memory;
+    cf_pool pool;
 };
 
 /* `taps` is [set][tap][real, imaginary]. NULL if a setting is out of range or memory is short. */
@@ -106,6 +119,7 @@ void cf_baseline_add(cf_baseline *, int32_t value, int32_t *estimate);
 
 #define CF_NO_THRESHOLD INT32_MAX
 #define CF_MAX_FRAMES 64
+#define CF_TILE 16 /* scans that go through each stage together */
 
 typedef struct {
     int64_t onset, offset, peak;
@@ -125,7 +139,9 @@ typedef struct {
     int32_t *keep;    /* all ones for a channel in the pattern, else 0 */
     int kept;
     int32_t log_kept;
-    int32_t *powers, *before, *peak_powers;
+    int32_t *powers; /* [scan of the tile][channel] */
+    int32_t *before; /* the last scan of the tile before */
+    int32_t *peak_powers;
     cf_spread spread, peak_spread;
     int32_t threshold;
     int adaptive;
@@ -136,7 +152,7 @@ typedef struct {
     int n_frames; /* completed by the last call of cf_detector_run */
     cf_frame frames[CF_MAX_FRAMES];
     int32_t *patterns; /* [frame][channel], Q16 */
-    void *memory;
+    cf_pool pool;
 } cf_detector;
 
 /* Borrows `filter`. With `baseline` the threshold follows it; with NULL it stays as given. */
@@ -145,14 +161,7 @@ cf_detector *cf_detector_new(cf_filter *, int64_t shortest, int64_t longest, int
 void cf_detector_free(cf_detector *);
 void cf_detector_mask(cf_detector *, const uint8_t *masked);
 void cf_detector_skip(cf_detector *, int64_t scans);
-/* Return the scans taken: all, unless `frames` fills. `trace` is [scan][log power, log De]. */
+/* Return the scans taken: all, unless `frames` may fill. `trace` is [scan][log power, log De]. */
 ptrdiff_t cf_detector_run(cf_detector *, const int32_t *counts, ptrdiff_t scans, int32_t *trace);
-
-/* The first cache line boundary in a block that was allocated CF_ALIGN bytes too long. */
-#define CF_ALIGN 64
-static inline int32_t *cf_aligned(void *memory)
-{
-    return (int32_t *)((char *)memory + (CF_ALIGN - (uintptr_t)memory % CF_ALIGN));
-}
 
 #endif

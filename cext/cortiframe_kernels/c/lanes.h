@@ -13,16 +13,18 @@
 
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define OUTLINE static __attribute__((noinline)) TARGET
 #define UNROLL _Pragma("GCC unroll 4")
 #else
 #define INLINE static __forceinline
+#define OUTLINE static
 #define UNROLL
 #endif
 
 /* Where a channel's ring starts in a plane. */
 INLINE size_t ring_start(int rows, int channel)
 {
-    return (size_t)((unsigned)channel / CF_STRIP) * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
+    return (size_t)((unsigned)channel / CF_STRIP) * 2 * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
 }
 
 /* What is left of a difference once its low 16 bits are read as a signed number. */
@@ -36,7 +38,9 @@ INLINE void store_plane(const cf_filter *f, int high)
     for (int c = 0; c < padded; c += LANES) {
         int32_t *pair = row + ring_start(rows, c);
         vec part = high ? high_part(v_load(steps + c)) : v_load(steps + c);
-        v_store(pair, half ? v_or(v_load(pair), v_shl(part, 16)) : v_and(part, v_set(0xffff)));
+        part = half ? v_or(v_load(pair), v_shl(part, 16)) : v_and(part, v_set(0xffff));
+        v_store(pair, part);
+        v_store(pair + rows * CF_STRIP, part);
     }
 }
 
@@ -66,55 +70,71 @@ static TARGET void push(cf_filter *f, const int32_t *scan)
         store_plane(f, 1);
 }
 
-/* Filter `group` vectors of one plane, for both scans of the newest pair. */
-INLINE void convolve_group(const cf_filter *f, int set, int high, int channel, int group)
-{
-    const int rows = f->rows, padded = f->padded, shift = f->sets[set].shift - 16 * high;
-    const int right = shift > 0 ? shift : 0, left = right - shift;
-    const int32_t *weights = f->sets[set].weights, *cut = f->sets[set].cuts, *rings[GROUP];
-    int32_t *z = f->z + channel;
-    UNROLL for (int g = 0; g < group; g++)
-        rings[g] = f->planes[high] + ring_start(rows, channel + g * LANES);
+/* A run of rows whose products fit one 32-bit sum. */
+typedef struct {
+    const int32_t *pairs, *weights;
+    size_t rows;
+    int shift;
+    int first; /* whether it starts the output, or adds to it */
+} run;
 
-    const size_t ring_size = (size_t)rows * CF_STRIP;
-    size_t at = (size_t)f->newest * CF_STRIP;
-    for (int row = 0; row < rows; cut++) {
-        const int first = !set && !high && !row, stop = *cut;
-        vec sums[4][GROUP];
+/* Filter `group` vectors of channels, for both scans of the newest pair. */
+INLINE void accumulate(const cf_filter *f, const run *r, int channel, int group)
+{
+    const int right = r->shift > 0 ? r->shift : 0, left = right - r->shift, first = r->first;
+    const int32_t *weights = r->weights, *pairs[GROUP];
+    vec sums[4][GROUP];
+    UNROLL for (int g = 0; g < group; g++) {
+        pairs[g] = r->pairs + ring_start(f->rows, channel + g * LANES);
         UNROLL for (int k = 0; k < 4; k++)
-            UNROLL for (int g = 0; g < group; g++)
-                sums[k][g] = v_set((1 << right) >> 1); /* rounds the shift below */
-        do {
-            vec pairs[GROUP];
-            UNROLL for (int g = 0; g < group; g++)
-                pairs[g] = v_load(rings[g] + at);
-            UNROLL for (int k = 0; k < 4; k++) {
-                vec taps = v_set(weights[k]);
-                UNROLL for (int g = 0; g < group; g++)
-                    sums[k][g] = v_dot(sums[k][g], pairs[g], taps);
-            }
-            weights += 4;
-            at = at + CF_STRIP == ring_size ? 0 : at + CF_STRIP;
-        } while (++row < stop);
-        UNROLL for (int k = 0; k < 4; k++)
-            UNROLL for (int g = 0; g < group; g++) {
-                int32_t *out = z + k * padded + g * LANES;
-                vec part = v_shl(v_sar(sums[k][g], right), left);
-                v_store(out, first ? part : v_add(v_load(out), part));
-            }
+            sums[k][g] = v_set((1 << right) >> 1); /* rounds the shift below */
     }
+    size_t row = 0;
+    do {
+        vec taps[4];
+        UNROLL for (int k = 0; k < 4; k++)
+            taps[k] = v_set(weights[4 * row + k]);
+        UNROLL for (int g = 0; g < group; g++) {
+            vec pair = v_load(pairs[g] + row * CF_STRIP);
+            UNROLL for (int k = 0; k < 4; k++)
+                sums[k][g] = v_dot(sums[k][g], pair, taps[k]);
+        }
+    } while (++row < r->rows);
+
+    const size_t padded = f->padded;
+    int32_t *z = f->z + channel;
+    UNROLL for (int k = 0; k < 4; k++, z += padded)
+        UNROLL for (int g = 0; g < group; g++) {
+            vec part = v_shl(v_sar(sums[k][g], right), left);
+            v_store(z + g * LANES, first ? part : v_add(v_load(z + g * LANES), part));
+        }
+}
+
+/* Out of line, or GCC gives the sums' registers to addresses from the loops around them. */
+OUTLINE void accumulate_group(const cf_filter *f, const run *r, int channel)
+{
+    accumulate(f, r, channel, GROUP);
+}
+
+OUTLINE void accumulate_one(const cf_filter *f, const run *r, int channel)
+{
+    accumulate(f, r, channel, 1);
 }
 
 static TARGET void convolve(cf_filter *f)
 {
-    for (int set = 0; set < f->n_sets; set++)
-        for (int high = 0; high <= (f->high_rows > 0); high++) {
-            int c = 0;
-            for (; c + (GROUP - 1) * LANES < f->channels; c += GROUP * LANES)
-                convolve_group(f, set, high, c, GROUP);
-            for (; c < f->channels; c += LANES)
-                convolve_group(f, set, high, c, 1);
-        }
+    for (const cf_taps *set = f->sets; set < f->sets + f->n_sets; set++)
+        for (int high = 0; high <= (f->high_rows > 0); high++)
+            for (int row = 0, cut = 0; row < f->rows; row = set->cuts[cut++]) {
+                const run r = {f->planes[high] + (f->newest + row) * CF_STRIP,
+                               set->weights + 4 * row, set->cuts[cut] - row,
+                               set->shift - 16 * high, set == f->sets && !high && !row};
+                int c = 0;
+                for (; c + (GROUP - 1) * LANES < f->channels; c += GROUP * LANES)
+                    accumulate_group(f, &r, c);
+                for (; c < f->channels; c += LANES)
+                    accumulate_one(f, &r, c);
+            }
 }
 
 /* Each kept channel's power, on a scale set by the strongest of them, and the sums for De. */

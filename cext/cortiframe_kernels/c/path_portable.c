@@ -1,4 +1,9 @@
 /* Plain C, one lane wide: the definition of what every other path must give. */
+#if defined(__GNUC__) && !defined(__clang__)
+/* GCC 12's vectoriser, building for 64-bit Arm, mixes up the filter's four sums. */
+#pragma GCC optimize("no-tree-vectorize")
+#endif
+
 #include "paths.h"
 
 #define PATH cf_portable

@@ -121,7 +121,8 @@ def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
 
 def response(coefficients: Taps | Floats, hz: Floats, rate_hz: float) -> Taps:
     """The complex gain at the frequencies `hz`, which may be negative."""
-    return np.exp(-2j * np.pi / rate_hz * np.outer(hz, np.arange(len(coefficients)))) @ coefficients
+    angles = 2 * np.pi / rate_hz * np.outer(hz, np.arange(len(coefficients)))
+    return np.exp(-1j * angles).dot(coefficients)
 
 
 def delay(coefficients: Taps | Floats) -> int:
@@ -139,7 +140,7 @@ def _check(rate_hz: float, taps: int, mains_hz: float | None) -> None:
 
 
 def _lags(length: int) -> Floats:
-    return np.arange(length) - (length - 1) / 2
+    return np.arange(length, dtype=np.float64) - (length - 1) / 2
 
 
 def _impulse(length: int) -> Taps:

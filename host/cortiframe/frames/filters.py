@@ -16,7 +16,7 @@ UV_PER_UNIT: float = 2.0**-OUTPUT_BITS
 
 def to_complex(output: NDArray[np.int32]) -> NDArray[np.complex128]:
     """A filter's output as complex µV, shaped (scans, channels)."""
-    return (output[..., 0] + 1j * output[..., 1]) * UV_PER_UNIT
+    return np.ascontiguousarray(output * UV_PER_UNIT).view(np.complex128)[..., 0]
 
 
 class FirFilter(CheckedStream, Filter):

@@ -62,7 +62,7 @@ def _round_quietly(ideal: Floats, hum: ArrayLike) -> Floats:
     fall the same way on every processor.
     """
     rounded = np.rint(ideal)
-    angles = 2 * np.pi * np.outer(np.arange(len(ideal)), hum)
+    angles = 2 * np.pi * np.outer(np.arange(len(ideal)), np.asarray(hum, float))
     waves = np.rint(np.hstack([np.cos(angles), np.sin(angles)]) * _GRID).astype(np.int64)
     error = np.rint((rounded - ideal) * _GRID).astype(np.int64)
     free = np.argsort(-np.abs(error), kind="stable")[:_CANDIDATES]

@@ -34,17 +34,20 @@ class CheckedStream(Stream):
             self._skip(n)
 
     def _as_counts(self, block: Any) -> Counts:
-        block = np.asarray(block)
+        expected = f"expected a block shaped (scans, {self.n_channels})"
+        try:
+            block = np.asarray(block)
+        except ValueError:
+            raise CortiframeError(f"{expected}, got scans of different lengths") from None
         if block.ndim != 2 or block.shape[1] != self.n_channels:
-            raise CortiframeError(
-                f"expected a block shaped (scans, {self.n_channels}), got {block.shape}"
-            )
+            raise CortiframeError(f"{expected}, got {block.shape}")
         if block.dtype.kind not in "iu":
             raise CortiframeError(
                 f"expected integer counts, got {block.dtype}; "
                 "convert µV with cortiframe.signals.to_counts"
             )
-        counts = np.array(block, dtype=np.int32, order="C")
+        counts = np.empty(block.shape, np.int32)
+        counts[...] = block
         if not np.can_cast(block.dtype, np.int32) and (counts != block).any():
             raise CortiframeError("the counts do not fit in int32; use a larger uv_per_count")
         return counts
