@@ -1,0 +1,129 @@
+"""The same sources built for Arm, and under the sanitizers, give the bits of this build."""
+
+import os
+import shutil
+import struct
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cortiframe.frames import design
+from cortiframe.frames.quantise import quantise
+from cortiframe.signals import DEFAULT_UV_PER_COUNT
+from cortiframe_kernels import available_paths, chain
+
+KERNELS = Path(__file__).parents[2] / "cext" / "cortiframe_kernels"
+C_FILES = sorted(KERNELS.glob("c/*.c"))
+DRIVER = [Path(__file__).with_name("driver.c"), *C_FILES, f"-I{KERNELS / 'c'}", "-lm"]
+STRICT = ["-std=c11", "-Wall", "-Wextra", "-Werror"]
+SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+CHANNELS = (1, 3, 63, 65, 1024)
+
+
+def need(found, what):
+    if not found:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is missing")
+
+
+def run(*command, **options):
+    result = subprocess.run(command, capture_output=True, **options)
+    assert result.returncode == 0, result.stderr.decode(errors="replace")
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def asan():
+    """The address sanitizer's library."""
+    need(sys.platform == "linux" and shutil.which("gcc"), "gcc on Linux")
+    library = run("gcc", "-print-file-name=libasan.so").decode().strip()
+    need(os.path.isabs(library), "libasan")
+    return library
+
+
+def hard_input(channels, weights):
+    """EEG-like, then flat, full-scale, extreme, and the signs that drive the filter highest."""
+    rng = np.random.default_rng(channels)
+    worst = np.sign(weights[0, ::-1, 0]).astype(int)[:, None] * np.ones(channels, int)
+    parts = [
+        rng.normal(0, 500, (260, channels)).cumsum(axis=0),
+        np.zeros((140, channels)),
+        rng.integers(-(2**23), 2**23, (40, channels)),
+        rng.choice([-(2**31), 2**31 - 1], (40, channels)),
+        np.clip((worst * 32767).cumsum(axis=0), -(2**31), 2**31 - 1),
+        np.clip((worst * 2**24).cumsum(axis=0), -(2**31), 2**31 - 1),
+    ]
+    return np.vstack(parts).astype(np.int32)
+
+
+def check_driver(command, channels, **options):
+    for taps, fine, block in ((128, False, 7), (33, True, 1000)):
+        coefficients = design.analytic(500, (12, 30), taps=taps)
+        weights, shifts = quantise(coefficients, DEFAULT_UV_PER_COUNT, fine=fine)
+        counts = hard_input(channels, weights)
+
+        filter_ = chain.Filter(channels, weights, shifts)
+        detector = chain.Detector(channels, weights, shifts, tuple, 1, 1000, (32768, 20, 5, 100))
+        expected = [filter_.process(counts).tobytes(), filter_.clipped.tobytes()]
+        frames = detector.process(counts)
+        expected += [struct.pack("3q2i", *frame[:5]) + frame[5] for frame in frames]
+        expected.append(detector.log_trace.tobytes())
+        assert frames
+        assert filter_.clipped.any()
+
+        settings = [channels, len(counts), block, taps, len(shifts), shifts[0], shifts[-1]]
+        request = struct.pack("7i", *settings) + weights.tobytes() + counts.tobytes()
+        same = run(*command, input=request, **options) == b"".join(expected)
+        assert same, f"{command[-1]} differs with {channels} channels and {taps} taps"
+
+
+def test_neon_gives_the_same_bits(tmp_path):
+    for tool in ("aarch64-linux-gnu-gcc", "qemu-aarch64"):
+        need(shutil.which(tool), tool)
+    run("aarch64-linux-gnu-gcc", "-O3", "-static", *STRICT, *DRIVER, "-o", tmp_path / "driver")
+    for channels in CHANNELS:
+        check_driver(["qemu-aarch64", tmp_path / "driver", "neon"], channels)
+    check_driver(["qemu-aarch64", tmp_path / "driver", "portable"], 3)
+
+
+def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path):
+    run("gcc", "-O1", *STRICT, *SANITIZE, *DRIVER, "-o", tmp_path / "driver")
+    for path in available_paths():
+        for channels in CHANNELS:
+            check_driver([tmp_path / "driver", path], channels)
+
+
+WRAPPERS = """
+import numpy as np, chain, wire
+
+rng = np.random.default_rng(0)
+for size in range(600):
+    wire.unstuff(rng.integers(size % 2, 256 if size % 3 else 4, size, np.uint8))
+    wire.unstuff(np.full(size, 255, np.uint8))
+taps, shifts = np.full((1, 9, 2), 32500, np.int16), np.array([9], np.int32)
+for channels in (1, 3, 63, 65, 1024):
+    for width in (2, 3):
+        wire.unpack_scans(np.full(5 * (2 + width * channels), 128, np.uint8), channels, width)
+    detector = chain.Detector(channels, taps, shifts, tuple, 1, 1, (32768, 9, 9, 99))
+    filter_ = chain.Filter(channels, taps, shifts)
+    for scans in (0, 1, 900, 2):
+        counts = rng.integers(-2**31, 2**31, (scans, channels), np.int32)
+        detector.process(counts), detector.log_trace, detector.clipped, filter_.process(counts)
+        detector._mask(rng.integers(0, 2, channels, np.uint8))
+        detector._skip(1)
+print("done")
+"""
+
+
+def test_the_cython_wrappers_are_clean_under_the_sanitizers(asan, tmp_path):
+    includes = [f"-I{sysconfig.get_path('include')}", f"-I{KERNELS}"]
+    for name, more in (("wire", []), ("chain", C_FILES)):
+        source, library = tmp_path / f"{name}.c", tmp_path / f"{name}.so"
+        run(sys.executable, "-m", "cython", KERNELS / f"{name}.pyx", "-o", source)
+        run("gcc", "-shared", "-fPIC", *SANITIZE, *includes, source, *more, "-lm", "-o", library)
+    settings = {"LD_PRELOAD": asan, "ASAN_OPTIONS": "detect_leaks=0", "PYTHONMALLOC": "malloc"}
+    output = run(sys.executable, "-c", WRAPPERS, cwd=tmp_path, env=os.environ | settings)
+    assert output.strip() == b"done"

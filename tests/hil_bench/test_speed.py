@@ -1,0 +1,53 @@
+"""The benchmark's contenders do the work that they are timed for. No test here judges a time."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from cortiframe.signals import DEFAULT_UV_PER_COUNT
+from cortiframe_hil.speed import rivals, workload
+from cortiframe_kernels import available_paths
+from cortiframe_kernels.yardstick import multiply_add
+
+
+def test_the_rivals_compute_our_he():
+    samples, ours = workload.counts(1000), workload.detector()
+    ours.process(samples)
+    he_counts = ours.he[129:] / DEFAULT_UV_PER_COUNT**2
+    whole = rivals.overlap_add_he(samples.T.copy(), ours.coefficients)
+    assert whole[128:] == pytest.approx(he_counts, rel=0.01)
+    for size in (4, 250):
+        rival = rivals.ToeplitzHe(ours.coefficients, 64, size)
+        he = np.hstack([rival.process(block).copy() for block in workload.blocks(samples, size)])
+        assert he[129:] == pytest.approx(he_counts, rel=0.01)
+
+
+@pytest.mark.skipif("avx2" not in available_paths(), reason="this processor has no AVX2")
+def test_the_bare_loop_does_every_multiplication():
+    rng = np.random.default_rng(0)
+    samples, taps = (rng.integers(-99, 99, shape, np.int16) for shape in ((128, 64), (4, 128)))
+    assert np.array_equal(multiply_add(samples, taps, 3), 3 * taps.astype(int) @ samples)
+
+
+def test_sections_report_their_rows(cli):
+    names = ["chain", "paths", "scaling", "cones", "startup"]
+    result = cli("bench", "speed", "--quick", "--json", *(f"--only={name}" for name in names))
+    sections = result.json["sections"]
+    assert set(sections) == set(names)
+    rows = {row["name"]: row for section in sections.values() for row in section["rows"]}
+    assert rows["cortiframe, blocks of 4"]["value"] > 0
+    assert rows["paths whose frames differ"]["met"]
+    assert rows["largest difference in apex"]["met"]
+    assert result.json["missed"] == [name for name, row in rows.items() if row["met"] is False]
+
+
+def test_a_missing_rival_is_skipped_with_the_cure(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ezmsg.sigproc.fir_hilbert", None)
+    result = cli("bench", "speed", "--quick", "--only", "chain")
+    assert "skipped" in result.out
+    assert 'pip install "cortiframe[bench]"' in result.out
+
+
+def test_an_unknown_section_is_refused(refusal):
+    assert "choose from chain" in refusal("bench", "speed", "--only", "nope")
