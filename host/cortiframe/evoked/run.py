@@ -67,8 +67,8 @@ def erp(
     }
 
 
-def _trial_rows(responses: Sequence[Response]) -> list[tuple[object, ...]]:
-    rows = []
+def _trial_rows(responses: Sequence[Response]) -> list[tuple[Any, ...]]:
+    rows: list[tuple[Any, ...]] = []
     for response in responses:
         m, label, channel = response.evoked, response.label, response.channel
         for i, number in enumerate(response.trial_numbers):

@@ -19,6 +19,8 @@ Reject = float | Literal["auto"] | None
 BASELINE_S = 0.2
 MIN_TRIALS = 3
 MAX_WINDOW_S = 30.0
+_JITTER_S = 0.08
+_ALIKE = 0.9  # the correlation, at the best shift, of a large trial that is a response
 
 
 class Cutter:
@@ -141,11 +143,17 @@ def _unlike_the_response(
     for onset in onsets:
         if onset not in over:
             total += cutter.cut(onset)
+    shifts = np.rint(np.linspace(-_JITTER_S, _JITTER_S, 17) * cutter.signal.rate_hz).astype(int)
+
+    def alike(onset: int, large: np.ndarray) -> bool:
+        trial = cutter.cut(onset)[large]
+        r = [correlations(np.roll(trial, shift, axis=1), total[large]) for shift in shifts]
+        return bool((np.max(r, axis=0) > _ALIKE).all())
+
     return {
         onset: row
         for onset, row in over.items()
-        if (row > 3 * limits).any()
-        or (correlations(cutter.cut(onset), total)[row > limits] < 0.8).any()
+        if (row > 3 * limits).any() or not alike(onset, row > limits)
     }
 
 

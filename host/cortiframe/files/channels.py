@@ -87,16 +87,21 @@ def some(names: Sequence[str], limit: int = 6) -> str:
 def classify(channels: Sequence[Channel], unit: str | None) -> None:
     """Give each channel its scale, and set aside those that hold no brain signal."""
     live = [channel for channel in channels if not channel.unusable]
-    any_voltage = any(uv_per_unit(channel.unit) for channel in live if not channel.aside)
     for channel in live:
         channel.uv_per_unit = uv_per_unit(channel.unit) or uv_per_unit(unit or "uV") or 1.0
         for reason, pattern in _NOT_BRAIN.items():
             if re.search(rf"(?<![a-z])({pattern})(?![a-z])", channel.name, re.IGNORECASE):
                 channel.aside = channel.aside or reason
-        garbled_voltage = channel.unit.upper().endswith("V")
-        if any_voltage and not uv_per_unit(channel.unit) and not garbled_voltage:
-            reason = f"in {channel.unit}, no voltage" if channel.unit else "states no unit"
-            channel.aside = channel.aside or reason
+    # Among voltages, the few channels in another unit or in none are other sensors. A unit that
+    # ends in V is a voltage with a garbled prefix.
+    live = [channel for channel in live if not channel.aside]
+    others = [c for c in live if not (uv_per_unit(c.unit) or c.unit.upper().endswith("V"))]
+    n_voltages, n_unstated = len(live) - len(others), sum(not c.unit for c in others)
+    for channel in others:
+        if channel.unit and n_voltages:
+            channel.aside = f"in {channel.unit}, no voltage"
+        elif n_unstated < n_voltages:
+            channel.aside = "states no unit"
 
 
 def choose(channels: Sequence[Channel], spec: Selection | None) -> tuple[list[int], dict[str, str]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cortiframe.errors import CortiframeError
 from cortiframe.limits import MAX_RATE_HZ
-from cortiframe.signals import Floats
+from cortiframe.signals import Floats, true_spans
 
 _PAUSE_S = 0.5  # samples that arrive in bunches are never held back this long
 
@@ -20,15 +20,17 @@ class Clock:
 
 def from_times(times: Floats, name: str, unit_s: float | None, rate_hz: float | None) -> Clock:
     """`unit_s` is the column's unit, and `rate_hz` the rate, where the file or user states it."""
-    steps = np.diff(times)
-    if not len(steps) or not (steps >= 0).all() or not steps.any() or np.isinf(steps).any():
-        if rate_hz is None and len(steps):
-            row = int(np.argmin(np.isfinite(steps) & (steps >= 0))) + 2
+    steps = np.diff(np.where(np.isfinite(times), times, np.nan))
+    if not (steps >= 0).all() or not steps.any():
+        if not np.isfinite(times).all():
+            fault = f"has no time for sample {np.argmin(np.isfinite(times)) + 1}"
+        else:
+            fault = f"does not run forward at sample {np.argmin([*(steps >= 0), True]) + 2}"
+        if rate_hz is None:
             raise CortiframeError(
-                f"column {name} does not run forward at sample {row}; "
-                "mend it, or give --rate HZ to read the rows as evenly spaced"
+                f"column {name} {fault}; mend it, or give --rate HZ to space the rows evenly"
             )
-        return Clock(rate_hz, notes=[f"Column {name} does not run forward and was not used."])
+        return Clock(rate_hz, notes=[f"Column {name} {fault} and was not used."])
     typical = float(np.median(steps))
     even = steps.min() > 0.4 * typical > 0 and np.mean(steps > 1.5 * typical) < 0.1
     if unit_s is None and rate_hz:
@@ -72,8 +74,11 @@ def from_counter(counter: Floats, times_s: Floats | None, rate_hz: float | None)
     if times_s is not None and np.isfinite(times_s).all():
         waits = np.diff(times_s)
         running = np.abs(waits) < _PAUSE_S
-        if rate_hz is None and waits[running].sum() > 0:
-            rate_hz = clock.rate_hz = float(round(sum(missing[running] + 1) / sum(waits[running])))
+        start, stop = max(true_spans(running), key=lambda span: span[1] - span[0], default=(0, 0))
+        elapsed = np.cumsum(waits[start:stop])
+        if rate_hz is None and len(elapsed) > 1 and elapsed[-1] > elapsed[0]:
+            period = np.polyfit(np.cumsum(missing[start:stop] + 1), elapsed, 1)[0]
+            rate_hz = clock.rate_hz = max(float(round(1 / period)), 1.0)
             clock.notes.append(f"The rate, {rate_hz:g} Hz, is measured; --rate sets it exactly.")
         if rate_hz:
             turn = 256 / stride

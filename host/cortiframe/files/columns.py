@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from cortiframe.errors import CortiframeError
 from cortiframe.files import channels as ch
-from cortiframe.files.dialect import RATE, Dialect, to_number
+from cortiframe.files.cells import to_number
+from cortiframe.files.dialect import RATE, Dialect
 from cortiframe.signals import default_names
 
 _TIME = re.compile(r"t|(date|elapsed|lsl)?[ _]?times?([ _]?stamps?)?|zeit|temps|tiempo", re.I)
 _INDEX = re.compile(r"|#|n|index|idx|id|row|unnamed: 0|counter|samples?([ _]?(index|n\w*))?", re.I)
 _EVENTS = re.compile(r"(event|label|annotation|stimulus|class|condition|comment|note)s?", re.I)
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[_ /]([uµμmn]V|[uµμm]?s|sec|seconds))")
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[_ /]([uµμmn]V|[uµμm]?s|sec|seconds))", re.I)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _SECONDS |= dict.fromkeys(("us", "µs", "μs"), 1e-6)
 # Columns of a BrainFlow file -> its EEG channels: Ganglion, Cyton, Cyton with Daisy, FreeEEG32.
@@ -44,7 +45,7 @@ def identify(dialect: Dialect) -> Columns:
         names.insert(0, names.pop())  # R gives its row numbers no cell in the header
     stated = re.search(r"\bunits?\b[\s:=,;]+(\w+)", preamble, re.I)
     default_unit = stated[1] if stated and ch.uv_per_unit(stated[1]) else ""
-    units = [unit.strip("()[]") for unit in units] if units else [default_unit] * width
+    units = [unit.strip("()[]-") for unit in units] if units else [default_unit] * width
     for i, name in enumerate(names):
         if (match := _UNIT.fullmatch(name)) and _is_unit(unit := match[2] or match[3] or ""):
             names[i], units[i] = match[1], unit

@@ -1,16 +1,22 @@
-"""How a text table was saved: its encoding, delimiter, decimal mark and header."""
+"""How a text table was saved: its delimiter, decimal mark and header."""
 
-import codecs
-import csv
-import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import compress, islice
 from pathlib import Path
-from typing import TextIO
 
 from cortiframe.errors import CortiframeError
+from cortiframe.files.cells import (
+    GROUPED,
+    MISSING,
+    decimal_mark,
+    is_blank,
+    is_comment,
+    is_number,
+    open_text,
+    split,
+)
 from cortiframe.files.channels import uv_per_unit
 from cortiframe.limits import MAX_CHANNELS
 
@@ -21,36 +27,10 @@ RATE = re.compile(
 )
 
 _LINES = 200
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
-_SIGNS = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
-# Decimal mark -> a number with its thousands set apart.
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?")
-    for mark, other in (".,", ",.")
-}
 _TOO_WIDE = (
     f"its rows are too long for the limit of {MAX_CHANNELS} channels; "
     "save one column for each channel and one row for each sample"
 )
-
-
-def open_text(path: Path) -> TextIO:
-    """Open text in UTF-8, UTF-16 or UTF-32, with or without a mark, or else in Windows-1252."""
-    with path.open("rb") as file:
-        head = file.read(2**16)
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-            encoding = "utf-8-sig"
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    return path.open(encoding=encoding, errors="replace")
 
 
 @dataclass(frozen=True)
@@ -63,56 +43,6 @@ class Dialect:
     units: list[str] | None  #: a row of units under the header
     sample: list[list[str]]  #: the first rows, all of one width
     numeric: list[bool]  #: for each column, whether it holds numbers
-
-
-def is_blank(line: str) -> bool:
-    """Whether a line holds no cell, as an empty row of a spreadsheet holds none."""
-    return not line.strip(' \t\r\n,;|"\xa0\x1a\ufeff')
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip('" ').startswith(("#", "%", "//")) and not line.startswith("#N/A")
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = " ".join(line.split())
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        raise CortiframeError("it is no table of numbers; save it as CSV") from None
-    return [cell.strip() for cell in cells]
-
-
-def to_number(cell: str, decimal: str | None) -> float:
-    """A number as people write it; NaN for an empty cell; ValueError for anything else."""
-    text = cell.translate(_SIGNS).removeprefix("'")
-    if text.lower() in _MISSING:
-        return math.nan
-    decimal = decimal or _mark(text) or ","
-    if grouped := _GROUPED[decimal].fullmatch(text):
-        text = text.replace(grouped[1], "")
-    if decimal == "." and "," in text:
-        raise ValueError(cell)
-    return float(text.replace(",", ".").replace("_", "?"))
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        return not math.isnan(to_number(cell, None)) or cell.lower() == "nan"
-    except ValueError:
-        return False
-
-
-def _mark(cell: str) -> str | None:
-    """The decimal mark that a number proves. `1,234` proves none."""
-    if cell.count(",") > 1 or cell.count(".") > 1:
-        return "." if cell.count(",") > 1 else ","
-    if "," in cell and "." in cell:
-        return max(",.", key=cell.rindex)
-    if "," in cell:
-        return None if _GROUPED["."].fullmatch(cell) else ","
-    return "." if "." in cell else None
 
 
 def sniff(path: Path) -> Dialect:
@@ -129,18 +59,20 @@ def sniff(path: Path) -> Dialect:
     if delimiter == "," and _may_be_one_column(list(lines.values())):
         delimiter = ";"
     rows = {n: split(line, delimiter) for n, line in lines.items() if not is_comment(line)}
-    widths = Counter(len(row) for row in rows.values() if any(map(_is_number, row)))
+    widths = Counter(len(row) for row in rows.values() if any(map(is_number, row)))
     width = max(widths, key=lambda candidate: (widths[candidate], candidate))
     if width > MAX_CHANNELS + 32:
         raise CortiframeError(_TOO_WIDE)
-    starts = [n for n, row in rows.items() if _holds_samples(lines[n], row, width)]
+    tail = [row for row in rows.values() if len(row) == width and any(map(is_number, row))][-20:]
+    numeric = [_is_numeric(column) for column in zip(*tail, strict=True)]
+    starts = [n for n, row in rows.items() if _holds_samples(lines[n], row, numeric)]
     if not starts:
         raise CortiframeError("it holds no signals: there is no table of numbers in it")
     numbered_header = len(starts) > 1 and _counts_columns(rows[starts[0]], rows[starts[1]])
     first = starts[numbered_header]
     above = [line for n, line in lines.items() if n < first]
     units = _cells_above(above, delimiter, width)
-    if units and sum(bool(uv_per_unit(cell.strip("()[]"))) for cell in units) >= width / 2:
+    if units and _are_units(units):
         above.pop()
     else:
         units = None
@@ -149,15 +81,17 @@ def sniff(path: Path) -> Dialect:
         above.pop()
     sample = [row for n, row in rows.items() if n >= first and len(row) == width]
     numeric = [_is_numeric(column) for column in zip(*sample, strict=True)]
-    cells = [cell for row in sample for cell in compress(row, numeric)]
-    return Dialect(delimiter, _decimal(cells), first, above, header, units, sample, numeric)
+    columns = list(compress(zip(*sample, strict=True), numeric))
+    return Dialect(
+        delimiter, _decimal(columns, delimiter), first, above, header, units, sample, numeric
+    )
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[float, int]:
     """How well a delimiter cuts lines into numbers; on a tie, the fewer cuts the better."""
     rows = [[cell for cell in split(line, delimiter) if cell] for line in lines]
     rows = [row for row in rows if row][-max(len(rows) // 2, 1) :]
-    share = sum(sum(map(_is_number, row)) / len(row) for row in rows) / max(len(rows), 1)
+    share = sum(sum(map(is_number, row)) / len(row) for row in rows) / max(len(rows), 1)
     cuts = all(delimiter in line.strip() for line in lines[-1:])
     if not cuts:
         return share * 0.99, 0
@@ -183,20 +117,27 @@ def _may_be_one_column(lines: list[str]) -> bool:
     )
 
 
-def _holds_samples(line: str, row: list[str], width: int) -> bool:
-    numbers = [cell for cell in row if _is_number(cell)]
-    filled = sum(cell.lower() not in _MISSING or cell in numbers for cell in row)
-    if RATE.search(line) or not numbers or (filled == 1 and width > 2 and len(row) == 1):
+def _holds_samples(line: str, row: list[str], numeric: list[bool]) -> bool:
+    cells = list(compress(row, numeric))
+    numbers = [cell for cell in cells if is_number(cell)]
+    filled = sum(cell.lower() not in MISSING or is_number(cell) for cell in cells)
+    if RATE.search(line) or not numbers or len(row) == 1 < len(numeric):
         return False
-    fractions = len(row) == width and any(map(_mark, numbers))
+    fractions = len(row) == len(numeric) and any(map(decimal_mark, numbers))
     return len(numbers) > filled / 2 or (len(numbers) == filled / 2 and fractions)
 
 
 def _counts_columns(row: list[str], below: list[str]) -> bool:
-    """Whether a row is the header 0, 1, 2... that pandas gives to unnamed columns."""
-    cells = row[1:] if row[0] == "" else row
+    """Whether a row is a header that numbers the channels: `time,1,2,3`, or pandas's `0,1,2`."""
+    labelled = not is_number(row[0])
+    cells = row[labelled:]
     counts = any(cells == [str(n + base) for n in range(len(cells))] for base in (0, 1))
-    return counts and len(cells) > 1 and (row[0] == "" or all(map(_mark, below)))
+    return counts and len(cells) > 1 and (labelled or all("." in c or "," in c for c in below))
+
+
+def _are_units(cells: list[str]) -> bool:
+    bare = [cell.strip("()[]").lower() for cell in cells]
+    return sum(bool(uv_per_unit(c)) or c in ("s", "ms", "-") for c in bare) > len(cells) / 2
 
 
 def _cells_above(above: list[str], delimiter: str, width: int) -> list[str] | None:
@@ -215,23 +156,30 @@ def _cells_above(above: list[str], delimiter: str, width: int) -> list[str] | No
 
 
 def _is_numeric(column: tuple[str, ...]) -> bool:
-    filled = [cell for cell in column if cell.lower() not in _MISSING]
-    return sum(map(_is_number, filled)) >= len(filled) / 2
+    filled = [cell for cell in column if cell.lower() not in MISSING]
+    return sum(map(is_number, filled)) >= len(filled) / 2
 
 
-def _decimal(cells: list[str]) -> str | None:
-    numbers = [cell for cell in cells if _is_number(cell)]
-    marks = set(map(_mark, numbers))
-    if "," in marks:
-        points = [c for c in numbers if _mark(c) == "." and not _GROUPED[","].fullmatch(c)]
-        if points:
-            comma = next(cell for cell in numbers if _mark(cell) == ",")
-            raise CortiframeError(f"it has both {comma!r} and {points[0]!r}; use one decimal mark")
-        return ","
-    if "." in marks:
-        return "."
-    if unsure := next((cell for cell in numbers if "," in cell), None):
-        raise CortiframeError(
-            f"the comma in {unsure!r} may mark decimals or thousands; save it with decimal points"
-        )
-    return None
+def _decimal(columns: list[tuple[str, ...]], delimiter: str) -> str | None:
+    numbers = [cell for column in columns for cell in column if is_number(cell)]
+    marks = set(map(decimal_mark, numbers))
+    points = [c for c in numbers if decimal_mark(c) == "." and not GROUPED[","].fullmatch(c)]
+    if points and "," in marks:
+        comma = next(cell for cell in numbers if decimal_mark(cell) == ",")
+        raise CortiframeError(f"it has both {comma!r} and {points[0]!r}; use one decimal mark")
+    if points or "," in marks:
+        return "." if points else ","
+    # What is left has three digits after any mark. Thousands stand among numbers with no mark.
+    mark = None
+    for column in columns:
+        marked = [cell for cell in column if is_number(cell) and re.search("[.,]", cell)]
+        if marked:
+            mark = "." if "." in marked[0] else ","
+            whole = sum(bool(re.fullmatch(r"-?[1-9]\d*", cell)) for cell in column)
+            usual = delimiter == ";" or mark == "."
+            if (whole > len(column) / 5 and (delimiter, mark) != (",", ".")) or not usual:
+                raise CortiframeError(
+                    f"the {mark!r} in {marked[0]!r} may mark decimals or thousands; "
+                    "save it with decimal points and without marks for thousands"
+                )
+    return mark

@@ -1,6 +1,5 @@
 """Electrode positions from a BIDS `electrodes.tsv`."""
 
-import csv
 import json
 import re
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe.errors import CortiframeError
-from cortiframe.files.dialect import open_text
+from cortiframe.files.cells import is_blank, open_text, split, to_number
 from cortiframe.signals import Floats, Signal
 
 _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
@@ -17,15 +16,16 @@ _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
 def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
     """Positions in mm by name, and a note on their unit."""
     with open_text(path) as file:
-        lines = [line for line in file if line.strip(" \t,;\r\n")]
-    delimiter = max("\t;,", key=lines[0].count) if lines else "\t"
-    header, *rows = list(csv.reader(lines, delimiter=delimiter)) or [[]]
-    columns = [name.strip().lower() for name in header]
-    if not {"name", "x", "y"} <= set(columns):
-        raise CortiframeError(f"{path} must start with the columns name, x, y and perhaps z")
+        lines = [line for line in file if not is_blank(line)]
+    delimiter = max("\t;,", key=lines[-1].count) if lines else "\t"
+    rows = (split(line, delimiter) for line in lines)
+    headers = ([cell.lower() for cell in row] for row in rows)
+    columns = next((header for header in headers if {"name", "x", "y"} <= set(header)), None)
+    if columns is None:
+        raise CortiframeError(f"{path} must have the columns name, x, y and perhaps z")
     table: dict[str, list[float]] = {}
     for row in rows:
-        cells = dict(zip(columns, map(str.strip, row), strict=False))
+        cells = dict(zip(columns, row, strict=False))
         name = cells.get("name", "")
         if name in table:
             raise CortiframeError(f"{path} lists electrode {name} twice; keep one row")
@@ -63,7 +63,7 @@ def add_positions(signal: Signal, source: Path) -> None:
 
 def _coordinate(cell: str, name: str, path: Path) -> float:
     try:
-        return np.nan if cell.lower() in ("", "n/a") else float(cell.replace(",", "."))
+        return to_number(cell, None)
     except ValueError:
         raise CortiframeError(f"{path}: electrode {name} has {cell!r} for a coordinate") from None
 

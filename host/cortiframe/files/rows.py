@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe.errors import CortiframeError
+from cortiframe.files.cells import is_blank, is_comment, open_text, split, to_number
 from cortiframe.files.columns import Columns
-from cortiframe.files.dialect import Dialect, is_blank, is_comment, open_text, split, to_number
+from cortiframe.files.dialect import Dialect
 from cortiframe.files.views import Read
 from cortiframe.signals import Floats
 
@@ -32,6 +33,9 @@ class Rows:
         ]
         self._codes = {"": 0}
         self._n_empty = 0
+        time = columns.time
+        dated = time is not None and any(_seconds(row[time]) is not None for row in dialect.sample)
+        self._dates = time if dated else None
         self.notes: list[str] = []
         self.count = 0
         self.read = self._store(map(self._parse, self._batches(path)))
@@ -47,6 +51,8 @@ class Rows:
     def _lines(self, path: Path) -> Iterator[Line]:
         empty = 0
         with open_text(path) as file:
+            if file.encoding == "cp1252":
+                self.notes.append("The text is no UTF-8 and was read as Windows-1252.")
             for number, line in islice(enumerate(file, 1), self._dialect.first_line - 1, None):
                 if is_blank(line):
                     empty += self._dialect.delimiter in line.strip(" \n") or self._width == 1
@@ -63,20 +69,21 @@ class Rows:
 
     def _parse(self, batch: list[Line]) -> Floats:
         values = np.full((len(batch), self._width), np.nan)
-        time = self._columns.time
-        dated = time is not None and not self._dialect.numeric[time]
         plain = self._plain_numbers(batch)
         if plain is not None:
             values[:, self._numbers] = plain
-        if plain is None or dated or self._columns.events:
+        if plain is None or self._dates is not None or self._columns.events:
             for row, (number, line) in zip(values, batch, strict=True):
                 cells = self._cells(number, line)
                 if plain is None:
                     row[self._numbers] = [self._number(cells, i, number) for i in self._numbers]
                 for i in self._columns.events:
                     row[i] = self._code(cells[i])
-                if dated and time is not None:
-                    row[time] = _seconds(cells[time])
+                if self._dates is not None:
+                    seconds = _seconds(cells[self._dates])
+                    row[self._dates] = (
+                        self._number(cells, self._dates, number) if seconds is None else seconds
+                    )
         return values
 
     def _plain_numbers(self, batch: list[Line]) -> Floats | None:
@@ -145,12 +152,15 @@ class Rows:
         )
 
 
-def _seconds(cell: str) -> float:
-    """Seconds in an ISO 8601 date and time, or in a time of day; NaN in anything else."""
-    if clock := re.fullmatch(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)", cell):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+def _seconds(cell: str) -> float | None:
+    """Seconds in an ISO 8601 date and time; or in the time of day, after any other date."""
+    if ":" not in cell:
+        return None
     try:
-        moment = datetime.fromisoformat(cell)
+        moment = datetime.fromisoformat(cell if "-" in cell else "")
+        return (moment - datetime(2000, 1, 1, tzinfo=moment.tzinfo)).total_seconds()
     except ValueError:
-        return np.nan
-    return (moment - datetime(2000, 1, 1, tzinfo=moment.tzinfo)).total_seconds()
+        clock = re.search(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)", cell)
+    if clock is None:
+        return None
+    return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))

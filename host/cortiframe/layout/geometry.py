@@ -56,7 +56,7 @@ class Layout:
             flat[placed] = _project(points)
             notes.append("The positions were projected to a plane.")
         if not placed.all():
-            notes.append(f"{np.sum(~placed)} of {len(placed)} channels have no position.")
+            notes.append(f"{np.sum(~placed)} of {len(stated)} channels have no position.")
         kind: Literal["grid", "line", "free"] = (
             "free" if shape is None else "line" if shape[0] == 1 else "grid"
         )
@@ -90,7 +90,7 @@ def _lattice(points: Floats) -> tuple[tuple[int, int], float] | None:
         lengths = [np.linalg.norm(step, axis=2).ravel() / size for step, size in steps if step.size]
         pitch = float(np.median(np.concatenate(lengths[: 1 + (rows > 1)])))
         if pitch > 0 and all(
-            abs(np.median(length) / pitch - 1) < 0.1 and np.abs(length / pitch - 1).max() < 0.4
+            abs(np.median(length) / pitch - 1) < 0.15 and np.abs(length / pitch - 1).max() < 0.4
             for length in lengths
         ):
             return (rows, n // rows), pitch
