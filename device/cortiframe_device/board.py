@@ -34,7 +34,7 @@ DEFAULTS = {
     "max_duty_permille": 500,
     "max_timeout_ms": 400,
 }
-_PICO = {"board": "pico", "ring_bytes": 96 * 1024, "watchdog_ctrl": 0x40058000}
+_PICO = {"board": "pico", "ring_bytes": 80 * 1024, "watchdog_ctrl": 0x40058000}
 _PICO2 = {"board": "pico2", "ring_bytes": 320 * 1024, "watchdog_ctrl": 0x400D8000}
 
 

@@ -20,7 +20,8 @@ class EventLog:
 
     def clear(self) -> None:
         self.count = 0
-        self._sent = self._confirmed = self._sent_ms = 0
+        self._sent = self._confirmed = 0
+        self._sent_ms = ticks_ms()
 
     def has_room(self) -> bool:
         """Nothing that has to be reported is begun without room for its report."""

@@ -1,7 +1,6 @@
 """The main loop, and what each message from the host does."""
 
 import gc
-from array import array
 from time import ticks_diff, ticks_ms, ticks_us
 
 import machine
@@ -14,6 +13,7 @@ from cortiframe_device.gate import Gate
 from cortiframe_device.port import Port
 from cortiframe_device.ring import Ring
 from cortiframe_device.sampler import Sampler
+from cortiframe_device.session import Session
 from cortiframe_device.streamer import Streamer
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import MAX_PAYLOAD
@@ -50,18 +50,20 @@ class Firmware:
         self._port = Port()
         self._streamer = Streamer(self._ring, self._port)
         self._events = EventLog()
-        self._answered = array("I", [0] * (2 * m.DECISION_WINDOW))
         self._exiting = False
         self._status_ms = self._collect_ms = ticks_ms()
+        self._host = Session(0)
+        self._missed = self._bad_chip = 0  # the sampler's state, as last reported
+        self._stalled = False
+        gc.collect()
         self._heap_free = gc.mem_free()
-        self._begin_session(0)
 
     def run(self) -> None:
         """Serve until EXIT. On an error the outputs drop and the watchdog restarts the board."""
         micropython.kbd_intr(-1)  # 0x03 is data here, not Ctrl-C
         watchdog = machine.WDT(timeout=_WATCHDOG_MS)
         try:
-            while not (self._exiting and self._reply is None):
+            while not (self._exiting and self._host.reply is None):
                 watchdog.feed()
                 for payload in self._port.receive():
                     self._handle(payload)
@@ -78,15 +80,15 @@ class Firmware:
     def _send(self) -> bool:
         """Send the most urgent frame, if there is one."""
         port = self._port
-        if self._reply is not None:
-            port.send(self._reply)
-            self._reply = None
-        elif self._pings:
-            self._pings -= 1
-            port.send(m.pack(m.PING, ticks_us()) + bytes(self._padding))
+        if self._host.reply is not None:
+            port.send(self._host.reply)
+            self._host.reply = None
+        elif self._host.pings:
+            self._host.pings -= 1
+            port.send(m.pack(m.PING, ticks_us()) + bytes(self._host.ping_padding))  # type: ignore[arg-type]
         elif (event := self._events.due()) is not None:
             port.send(event)  # type: ignore[arg-type]
-        elif self._status_due or (
+        elif self._host.status_due or (
             self._sampler.running and ticks_diff(ticks_ms(), self._status_ms) >= _STATUS_MS
         ):
             port.send(self._status())
@@ -125,10 +127,10 @@ class Firmware:
             gate.cause = 0
 
     def _report_end(self) -> None:
-        if self._stimulus and not self._gate.active:
+        if self._host.stimulus and not self._gate.active:
             self._gate.release_timer()
-            self._log(m.ENDED, 0, self._stimulus, self._gate.pulses)
-            self._stimulus = 0
+            self._log(m.ENDED, 0, self._host.stimulus, self._gate.pulses)
+            self._host.stimulus = 0
 
     def _fault(self, cause: int, value: int) -> None:
         self._gate.disarm(cause)
@@ -144,26 +146,26 @@ class Firmware:
             return
         kind = message[0]
         if kind == m.HELLO:
-            if message[1] != self._session:
+            if message[1] != self._host.number:
                 self._begin_session(message[1])
-            self._reply = self._info()
+            self._host.reply = self._info()
         elif kind >= m.INFO:
             return  # our own frames, from a port that echoes
-        elif message[1] != self._session or not self._session:
-            self._status_due = True  # tells a host that this is no longer its device
+        elif message[1] != self._host.number or not self._host.number:
+            self._host.status_due = True  # tells a host that this is no longer its device
         elif kind == m.DECISION:
             self._decide(message)
         elif kind == m.HEARTBEAT:
-            if message[2] > self._beat:  # a repeated heartbeat is no sign of life
-                self._beat = message[2]
+            if message[2] > self._host.beat:  # a repeated heartbeat is no sign of life
+                self._host.beat = message[2]
                 self._gate.beat()
                 self._events.confirm(message[4])
-                self._status_due = self._status_due or not self._sampler.running
+                self._host.status_due = self._host.status_due or not self._sampler.running
         elif kind == m.RESEND:
             self._streamer.request(m.unwrap(message[2], self._ring.head), message[3])
         elif kind == m.PROBE:
-            self._padding = min(message[2], MAX_PAYLOAD - 5)
-            self._pings = message[3]
+            self._host.ping_padding = min(message[2], MAX_PAYLOAD - 5)
+            self._host.pings = message[3]
         elif kind == m.PONG:
             if self._events.has_room():
                 self._log(m.ECHO, 0, 0, max(0, ticks_diff(ticks_us(), message[2] & 0x3FFFFFFF)))
@@ -178,43 +180,36 @@ class Firmware:
         self._sampler.stop()
         self._streamer.reset()
         self._events.clear()
-        for slot in range(len(self._answered)):
-            self._answered[slot] = 0
-        self._session = session
-        self._reply: bytes | None = None
-        self._ack = b""
-        self._number = self._beat = self._decisions = self._stimulus = 0
-        self._pings = self._padding = 0
+        self._host = Session(session)
         self._missed = self._sampler.missed
         self._bad_chip = self._sampler.bad_chip = 0
-        self._configured = self._stalled = self._status_due = False
 
     def _command(self, message: tuple[int, ...]) -> None:
         """Carry out a numbered command once, however often it comes."""
         number = message[2]
-        if number > self._number:
-            self._number = number
+        if number > self._host.command:
+            self._host.command = number
             cause = b""
             try:
                 self._execute(message[0], message[3:])
             except Refusal as refusal:
                 cause = str(refusal).encode()
-            self._ack = m.pack(m.ACK, self._session, number, bool(cause)) + cause
-        if number == self._number and self._ack:
-            self._reply = self._ack
+            self._host.ack = m.pack(m.ACK, self._host.number, number, bool(cause)) + cause
+        if number == self._host.command and self._host.ack:
+            self._host.reply = self._host.ack
 
     def _execute(self, kind: int, fields: tuple[int, ...]) -> None:
         running = self._sampler.running
         if kind == m.CONFIGURE:
             if running:
                 raise Refusal("it is sampling; stop it first")
-            self._configured = False
+            self._host.configured = False
             rate_mhz, gain, source, packet_scans = fields
             self._front.configure(rate_mhz or round(self._settings["rate_hz"] * 1000), gain, source)
             self._streamer.packet_scans = max(1, packet_scans)
-            self._configured = True
+            self._host.configured = True
         elif kind == m.START:
-            if running or not self._configured:
+            if running or not self._host.configured:
                 raise Refusal("it must be configured and stopped before it starts")
             self._streamer.reset()
             self._sampler.start()
@@ -232,11 +227,8 @@ class Firmware:
 
     def _decide(self, message: tuple[int, ...]) -> None:
         _, _, number, sample, _, _, output, width, interval, count = message
-        slot = number % len(self._answered)
-        if number <= self._answered[slot] or not self._events.has_room():
-            return  # a repeat, whose answer is in the log; or the host will have to repeat it
-        self._answered[slot] = number
-        self._decisions += 1
+        if not (self._events.has_room() and self._host.is_new(number)):
+            return  # the host will repeat it; or it is a repeat, whose answer is in the log
         ring, period = self._ring, self._sampler.period_ns
         sample = m.unwrap(sample, ring.head)
         outcome = m.NOTED
@@ -245,7 +237,7 @@ class Firmware:
             outcome = self._gate.fire(ring.age_us(sample, period), output, width, interval, count)
         age_us = max(0, ring.age_us(sample, period))
         if outcome in (m.FIRED, m.SHAMMED):
-            self._stimulus = number
+            self._host.stimulus = number
         self._log(m.ANSWERED, outcome, number, age_us)
 
     def _state(self) -> int:
@@ -255,26 +247,31 @@ class Firmware:
     def _info(self) -> bytes:
         front, settings = self._front, self._settings
         lines = [settings["board"], settings["front_end"]] + settings["channel_names"]
-        fields = (m.VERSION, self._session, self._state(), m.wrap(self._ring.sync()))
+        fields: tuple[int, ...] = (
+            m.VERSION,
+            self._host.number,
+            self._state(),
+            m.wrap(self._ring.sync()),
+        )
         fields += (front.channels, front.sample_bytes) + front.rate + front.step
         fields += (self._ring.capacity, len(settings["inputs"]), len(settings["outputs"]))
         return m.pack(m.INFO, *fields) + "\n".join(lines).encode()
 
     def _status(self) -> bytes:
-        self._status_due = False
+        self._host.status_due = False
         self._status_ms = ticks_ms()
         streamer = self._streamer
         # Once stopped, the last index tells the host how much there is still to get.
         end = streamer.next if self._sampler.running else self._ring.sync()
         return m.pack(
             m.STATUS,
-            self._session,
+            self._host.number,
             self._state(),
             m.wrap(end),
             m.wrap(self._ring.oldest()),
             self._events.count,
             m.wrap(streamer.overruns),
             m.wrap(self._port.decoder.bad_frames),
-            self._decisions,
+            self._host.decisions,
             self._heap_free,
         )

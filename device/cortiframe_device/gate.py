@@ -38,14 +38,14 @@ class Gate:
         self.active = False  # a stimulus is under way
         self.pulses = 0  # that the latest stimulus has begun
         self._deadline_us = self._max_pulse_us = self._refractory_us = self._duty = 0
-        self._timeout_ms = self._beat_ms = 0
+        self._timeout_ms = 0
         self._output = self._count = self._step = self._high_steps = self._cycle_steps = 0
         self._flags = self._flags_seen = 0
         self._resting = False
-        self._end_ms = self._refractory_end_ms = self._rest_end_ms = 0
+        self._beat_ms = self._end_ms = self._refractory_end_ms = self._rest_end_ms = ticks_ms()
         self._on_step = self._next_step  # bound once: binding allocates
-        self._pulse_timer = Timer()
-        self._guard_timer = Timer()
+        self._pulse_timer = Timer(-1)
+        self._guard_timer = Timer(-1)
         self._guard_timer.init(period=_GUARD_MS, callback=self._guard, hard=True)
 
     def arm(

@@ -42,7 +42,7 @@ class Rhd2132:
         self._selects = tuple(Pin(pin, Pin.OUT, value=1) for pin in settings["cs"][:chips])
         self._command = bytearray(2)
         self._answer = bytearray(2)
-        self._timer = Timer()
+        self._timer = Timer(-1)
         self._spi = SPI(
             0,
             baudrate=_BAUD,

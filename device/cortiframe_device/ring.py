@@ -19,11 +19,11 @@ class Ring:
         self.capacity = self.slots - _MARGIN
         self.head = first_index  # the next scan's index, as of the last sync()
         self.offset = 0  # where in `data` the interrupt writes next
-        self.ticks = 0  # when the newest scan was taken
+        self.ticks = ticks_us()  # when the newest scan was taken
         self._view = memoryview(memory)
         self._origin = first_index
         self._first = first_index
-        self._head_ticks = 0
+        self._head_ticks = self.ticks
         # The interrupt counts only what sync() has not seen: a full index would need the heap.
         self._unseen = 0
 

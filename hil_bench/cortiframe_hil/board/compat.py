@@ -32,6 +32,14 @@ def real_ns() -> int:
     return _time.ticks_us() * 1000 if IS_MICROPYTHON else time.perf_counter_ns()
 
 
+def doze() -> None:
+    """The shortest sleep. Spinning instead would keep the host off this core."""
+    if IS_MICROPYTHON:
+        _time.sleep_us(10)
+    else:
+        time.sleep(0.00001)
+
+
 def mem_free() -> int:
     return _gc.mem_free() if IS_MICROPYTHON else 0
 

@@ -76,7 +76,7 @@ class SPI:
 class Timer:
     """Periodic timers only."""
 
-    def __init__(self) -> None:
+    def __init__(self, number: int) -> None:
         self.due = NEVER
         self._period = 0
         self._callback: Any = None

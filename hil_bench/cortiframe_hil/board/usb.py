@@ -22,14 +22,12 @@ class Usb:
 
     def readable(self) -> bool:
         world = self._world
-        if self._at == len(world.received):
-            if self._at:
-                world.received = bytearray()
-                self._at = 0
+        if self._at == world.n_received:
+            self._at = world.n_received = 0
             world.listen(0)
             world.take_pause()
             world.sync()
-        return self._at < len(world.received)
+        return self._at < world.n_received
 
     def writable(self) -> bool:
         world = self._world

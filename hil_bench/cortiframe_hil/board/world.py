@@ -8,7 +8,7 @@ import struct
 from array import array
 
 from cortiframe_hil.board import records
-from cortiframe_hil.board.compat import Wire, heap_lock, heap_unlock, real_ns
+from cortiframe_hil.board.compat import Wire, doze, heap_lock, heap_unlock, real_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ class World:
         self.masked = False
         self.in_interrupt = False
         self.chip: Any = None
-        self.received = bytearray()  # by the USB port, and not read yet
+        self.received = memoryview(bytearray(1024))  # by the USB port; more than this is dropped
+        self.n_received = 0
         self.in_flight = 0  # written to the USB port, and not taken yet
         self.heard_at = 0
         self.conversions = 0
@@ -79,8 +80,11 @@ class World:
             self._elapsed()  # computing takes no time
         else:
             left -= real_ns() - self._real
-        # A poll counts in ms. Rounding down spins through the rest, which costs a core.
-        woken = self._wire.readable(max(0, left + self.config["slack_ns"]) // 1_000_000)
+        # A poll counts in ms. To be precise, round down and doze through the rest.
+        timeout_ms = max(0, left + self.config["slack_ns"]) // 1_000_000
+        if timeout_ms == 0 and left > 0:
+            doze()
+        woken = self._wire.readable(timeout_ms)
         elapsed = self._elapsed()
         self._run_until(self.now + (min(elapsed, left) if self.fast else elapsed))
         if woken:
@@ -92,12 +96,13 @@ class World:
             timeout_ms = 0
             self._wire.read_into(self._header, records.HEADER_SIZE)
             tag, size = struct.unpack(records.HEADER, self._header)
-            data = bytearray(size)
+            data = self._record[:size]
             self._wire.read_into(data, size)
             if tag != records.SERIAL:
                 self._obey(tag, struct.unpack(records.VALUE, data)[0])
-            elif len(self.received) < 2048:
-                self.received.extend(data)
+            elif self.n_received + size <= len(self.received):
+                self.received[self.n_received : self.n_received + size] = data
+                self.n_received += size
 
     def take_pause(self) -> None:
         """Hold up the main loop if the bench has asked for that."""
