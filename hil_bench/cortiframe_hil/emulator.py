@@ -46,7 +46,7 @@ class Emulator:
     `source` is a `Signal`, or a `Simulator` (the default), whose cortex answers each pulse.
     `faults` are names from `FAULTS`, each with an optional `=value`. With `fast`, the board's
     time runs as fast as the host takes the samples. `markers` are annotation texts that drive
-    the digital inputs, in order. `precise` spends a core on waking within microseconds.
+    the digital inputs, in order. `precise` wakes within 0.1 ms, not 1 ms, at more cost.
     `pins` is the bench's own view of the outputs, and `violations` lists whatever the firmware
     did that the hardware forbids.
     """
@@ -109,6 +109,15 @@ class Emulator:
 
     def __repr__(self) -> str:
         return f"<Emulator: firmware under {self.interpreter}, at {self.port}>"
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def converted(self) -> int:
+        """How far into the source the chips have come, to the next block of input."""
+        return self._last_need[1] + self._feed
 
     def describe(self) -> str:
         name = "MicroPython" if self.interpreter == "micropython" else "CPython, not MicroPython,"

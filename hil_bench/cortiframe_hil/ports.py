@@ -5,6 +5,7 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
+_CHUNK = 256
 HAS_PTY = hasattr(os, "openpty")
 
 
@@ -36,7 +37,7 @@ class PtyPort:
 
     def read(self) -> bytes:
         with suppress(BlockingIOError):
-            return b"" if self.fd is None else os.read(self.fd, 4096)
+            return b"" if self.fd is None else os.read(self.fd, _CHUNK)
         return b""
 
     def write(self, data: bytes | bytearray) -> int:
@@ -75,7 +76,7 @@ class SocketPort:
     def read(self) -> bytes:
         if self._host:
             with suppress(OSError):
-                if data := self._host.recv(4096):
+                if data := self._host.recv(_CHUNK):
                     return data
             self._hang_up()
         elif self._server:

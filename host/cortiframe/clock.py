@@ -56,7 +56,9 @@ class Clock:
     @property
     def measured_rate_hz(self) -> float | None:
         """The sampling rate by this computer's clock, once a few seconds are in."""
-        return None if self._slope is None else self._rate / (1 + self._slope)
+        if self._slope is None or abs(self._slope) > 0.05:  # not a stream in real time
+            return None
+        return self._rate / (1 + self._slope)
 
     @property
     def lump_ms(self) -> float | None:

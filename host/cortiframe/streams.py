@@ -1,6 +1,7 @@
 """What a live source delivers, and what the loop asks of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -44,6 +45,17 @@ class Block(NamedTuple):
         first = max(start, self.start)
         part = slice(first - self.start, max(stop, first) - self.start)
         return Block(first, self.counts[part], self.flags[part])
+
+
+def joined(blocks: list[Block]) -> Iterator[Block]:
+    """Join blocks that follow one another."""
+    blocks = sorted(blocks, key=lambda block: block.start)
+    first = 0
+    for i, block in enumerate(blocks, 1):
+        if i == len(blocks) or blocks[i].start != block.stop:
+            starts, counts, flags = zip(*blocks[first:i], strict=True)
+            yield Block(starts[0], np.concatenate(counts), np.concatenate(flags))
+            first = i
 
 
 class Event(NamedTuple):

@@ -3,11 +3,13 @@
 import json
 import sys
 from importlib import import_module
+from typing import Any
 
 import typer
 
 from cortiframe import __version__
 from cortiframe.errors import CortiframeError
+from cortiframe_cli.config import load_defaults, split_config
 
 # Each name is a function in the module of the same name. Those modules import the library
 # inside their functions, which keeps `--help` quick.
@@ -28,6 +30,9 @@ COMMANDS = (
     "export",
 )
 BENCHMARKS = ("faults", "latency", "speed", "paper")
+_SUMMARY = """A closed-loop rig for electrode arrays. Start with `cortiframe demo`.
+
+Every command takes --json, and --config FILE for settings kept in TOML."""
 
 
 def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:
@@ -51,6 +56,13 @@ def _fail(message: str, args: list[str]) -> int:
     return 2
 
 
+def _dispatch(app: typer.Typer, args: list[str]) -> int:
+    root: Any = typer.main.get_command(app)
+    args, config = split_config(args)
+    defaults = load_defaults(config, root.commands) if config else None
+    return root(args, prog_name="cortiframe", standalone_mode=False, default_map=defaults) or 0
+
+
 def main(argv: list[str] | None = None) -> int:
     """Run one command and return its exit status."""
     args = sys.argv[1:] if argv is None else argv
@@ -59,11 +71,11 @@ def main(argv: list[str] | None = None) -> int:
         return 0
     if args in ([], ["bench"]):
         args = [*args, "--help"]
-    app = _group("cortiframe_cli", COMMANDS, "A closed-loop rig for electrode arrays.")
+    app = _group("cortiframe_cli", COMMANDS, _SUMMARY)
     bench = _group("cortiframe_cli.bench", BENCHMARKS, "The measurements behind the manual.")
     app.add_typer(bench, name="bench")
     try:
-        return app(args, prog_name="cortiframe", standalone_mode=False) or 0
+        return _dispatch(app, args)
     except CortiframeError as error:
         return _fail(str(error), args)
     except OSError as error:

@@ -1,6 +1,7 @@
 """The firmware's files, and putting them on a board."""
 
 import json
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -53,6 +54,40 @@ def compile_files(files: dict[str, Path], folder: Path, arch: str = "armv6m") ->
         errors = compiler.communicate()[1]
         if compiler.returncode:
             raise CortiframeError(f"{source} does not compile: {errors}")
+
+
+def read_rig(path: Path) -> dict[str, Any]:
+    """A rig's settings, checked against the firmware's defaults before they reach a board."""
+    try:
+        rig = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise CortiframeError(f"{path} is not JSON: {error}") from error
+    if not isinstance(rig, dict):
+        raise CortiframeError(f"{path} must hold one JSON object of settings")
+    defaults = runpy.run_path(str(firmware_files()["cortiframe_device/board.py"]))["DEFAULTS"]
+    defaults |= {"ring_bytes": 0}
+    for key, value in rig.items():
+        if key not in defaults:
+            raise CortiframeError(f"{path}: {key!r} is not among {', '.join(defaults)}")
+        if type(value) is not type(defaults[key]):
+            raise CortiframeError(f"{path}: {key} must be like {json.dumps(defaults[key])}")
+    settings = defaults | rig
+    names = settings["channel_names"]
+    pins = [settings[key] for key in ("sck", "mosi", "miso", "drdy", "reset", "armed_led")]
+    pins += settings["cs"] + settings["inputs"] + settings["outputs"]
+    for sound, problem in (
+        (settings["front_end"] in ("ads1299", "rhd2132"), "front_end is ads1299 or rhd2132"),
+        (1 <= settings["channels"] <= 64, "there are 1 to 64 channels"),
+        (len(names) in (0, settings["channels"]), "channel_names has one name for each channel"),
+        (all(isinstance(n, str) and 0 < len(n.encode()) <= 24 for n in names), "names are short"),
+        (all(pin in range(30) for pin in pins), "pins are numbers from 0 to 29"),
+        (len({str(pin) for pin in pins}) == len(pins), "no pin has two uses"),
+        (len(settings["inputs"]) <= 8, "there are at most 8 inputs"),
+        (len(settings["outputs"]) <= 4, "there are at most 4 outputs"),
+    ):
+        if not sound:
+            raise CortiframeError(f"{path} breaks the rule that {problem}")
+    return rig
 
 
 def to_repl(port: str) -> bool:

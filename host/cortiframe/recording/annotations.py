@@ -22,16 +22,26 @@ def annotate(
     ]:
         for start, stop in spans:
             yield Annotation(start / rate_hz, (stop - start) / rate_hz, text)
-    for kind, sample, detail in events:
-        onset_s = max(0, sample) / rate_hz
-        if kind == "decision":
-            yield Annotation(onset_s, 0.0, f"decision/{detail['label']}")
-        elif kind in ("stimulus", "sham"):
-            gaps_ms = (detail.get("count", 1) - 1) * detail.get("interval_ms", 0)
-            yield Annotation(onset_s, (gaps_ms + detail.get("width_ms", 0)) / 1000, kind)
-        elif kind in ("refused", "disarmed", "fault"):
-            yield Annotation(onset_s, 0.0, f"{kind}/{detail['cause']}")
-        elif kind in ("armed", "disconnected", "reconnected", "unanswered"):
-            yield Annotation(onset_s, 0.0, kind)
-        elif kind == "channel":
-            yield Annotation(onset_s, 0.0, f"channel/{detail['name']}/{detail['state']}")
+    for event in events:
+        if text := event_text(event):
+            yield Annotation(max(0, event.sample) / rate_hz, _duration_s(event), text)
+
+
+def event_text(event: Event) -> str | None:
+    """The words for an event that is worth a mark."""
+    kind, _, detail = event
+    if kind == "decision":
+        return f"decision/{detail['label']}"
+    if kind in ("refused", "disarmed", "fault"):
+        return f"{kind}/{detail['cause']}"
+    if kind == "channel":
+        return f"channel/{detail['name']}/{detail['state']}"
+    plain = ("stimulus", "sham", "armed", "disconnected", "reconnected", "unanswered")
+    return kind if kind in plain else None
+
+
+def _duration_s(event: Event) -> float:
+    detail = event.detail
+    if event.kind == "refused" or "width_ms" not in detail:
+        return 0.0
+    return ((detail["count"] - 1) * detail["interval_ms"] + detail["width_ms"]) / 1000

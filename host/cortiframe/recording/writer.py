@@ -10,12 +10,10 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
-import numpy as np
-
 from cortiframe.errors import CortiframeError
 from cortiframe.outputs import RECORDING_MAGIC, PathLike, check_new, versions
 from cortiframe.recording import chunks
-from cortiframe.streams import Block, Event, StreamInfo
+from cortiframe.streams import Block, Event, StreamInfo, joined
 
 _SYNC_S = 0.4
 _SETTINGS_EVERY = 100  # syncs; a copy survives damage to the first
@@ -101,23 +99,12 @@ class Recorder:
             yield chunks.encode_chunk(chunks.EVENTS, _json(events))
         most = max(1, _MAX_CHUNK_VALUES // self._info.n_channels)
         most = min(most, int(self._info.rate_hz))
-        for run in _runs([item for item in items if isinstance(item, Block)]):
+        for run in joined([item for item in items if isinstance(item, Block)]):
             for start in range(run.start, run.stop, most):
                 block = run.between(start, start + most)
                 payload = chunks.encode_samples(block, self._info.sample_bytes)
                 yield chunks.encode_chunk(chunks.SAMPLES, payload)
                 self._written += len(block.flags)
-
-
-def _runs(blocks: list[Block]) -> Iterator[Block]:
-    """Join blocks that follow one another."""
-    blocks.sort(key=lambda block: block.start)
-    first = 0
-    for i, block in enumerate(blocks, 1):
-        if i == len(blocks) or blocks[i].start != block.stop:
-            starts, counts, flags = zip(*blocks[first:i], strict=True)
-            yield Block(starts[0], np.concatenate(counts), np.concatenate(flags))
-            first = i
 
 
 def _json(value: object) -> bytes:

@@ -1,0 +1,98 @@
+"""The options of live sources, and opening the one that SOURCE names."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from cortiframe.errors import CortiframeError
+from cortiframe_cli.console import note
+
+if TYPE_CHECKING:
+    from cortiframe.streams import Source
+    from cortiframe_hil import Emulator
+
+SourceName = Annotated[
+    str, Argument(metavar="SOURCE", help="A serial port, a pyserial URL, emu:[FILE] or lsl:NAME.")
+]
+PortName = Annotated[str, Argument(metavar="PORT", help="A serial port, a pyserial URL or emu:.")]
+Faults = Annotated[
+    list[str] | None,
+    Option("--fault", metavar="NAME[=VALUE]", help="Emulated: inject a fault; may repeat."),
+]
+Fast = Annotated[bool, Option("--fast", help="Emulated: as fast as the host takes the samples.")]
+FrontEnd = Annotated[str, Option(metavar="ads1299|rhd2132", help="Emulated: the front end.")]
+Markers = Annotated[
+    str | None,
+    Option(metavar="A,B", help="Emulated: the file's annotations that drive inputs D0, D1..."),
+]
+DeviceRate = Annotated[
+    float | None,
+    Option("--rate", metavar="HZ", help="The device's rate, or that of a file that states none."),
+]
+
+
+@dataclass
+class Opened:
+    source: "Source"
+    emulator: "Emulator | None" = None
+    seconds: float | None = None  #: where an emulated file ends
+    positions_mm: Any = None
+
+
+def open_emulator(
+    file: str | None,
+    *,
+    channels: str | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+    markers: str | None = None,
+    seed: int = 0,
+    **settings: Any,
+) -> "Emulator":
+    from cortiframe.simulation import EvokedResponse, Simulator
+    from cortiframe_cli.options import parse_labels
+    from cortiframe_hil import Emulator
+
+    source: Any
+    if file:
+        from cortiframe.files import open_signal
+
+        source = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+        for text in source.notes:
+            note(f"note: {text}")
+    elif channels or unit:
+        raise CortiframeError("--channels and --unit need a file to play")
+    else:
+        source = Simulator(seed=seed, rate_hz=rate, evoked=EvokedResponse())
+    labels = parse_labels(markers) if markers else ()
+    return Emulator(source, seed=seed, markers=labels, **settings)
+
+
+def open_source(
+    stack: ExitStack, name: str, *, emulated: dict[str, Any], rate: float | None, **device: Any
+) -> Opened:
+    """`emulated` holds the arguments of `open_emulator`, and `device` those of `Device`."""
+    from cortiframe.link import Device
+    from cortiframe.signals import Signal
+
+    if name.startswith("emu:"):
+        emulator = stack.enter_context(open_emulator(name[4:], rate=rate, **emulated))
+        note(emulator.describe())
+        played = emulator.electrodes.source
+        seconds = played.duration_s if isinstance(played, Signal) else None
+        source = Device(emulator.port, rate_hz=played.rate_hz, **device)
+        return Opened(source, emulator, seconds, played.positions_mm)
+    is_lsl = name.startswith("lsl:")
+    for key in ("faults", "fast", "markers", *(() if is_lsl else ("channels", "unit"))):
+        if emulated.get(key):
+            raise CortiframeError(f"--{key.replace('faults', 'fault')} does not apply to {name}")
+    if is_lsl:
+        from cortiframe.lsl import LslSource
+
+        inlet = LslSource(name[4:], channels=emulated["channels"], unit=emulated["unit"])
+        for text in inlet.notes:
+            note(f"note: {text}")
+        return Opened(inlet)
+    return Opened(Device(name, rate_hz=rate, **device))
