@@ -1,0 +1,44 @@
+"""A source whose every sample is known, and a model that decides by the clock."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cortiframe.decisions import Decision
+from cortiframe.signals import ArraySignal, Counts
+
+
+def known_signal(n_channels: int = 64, rate_hz: float = 500.0, seed: int = 0) -> ArraySignal:
+    """Noise that puts every byte value on the wire. Played round, it repeats after a prime."""
+    rng = np.random.default_rng(seed)
+    return ArraySignal(rng.normal(0, 300, (4999, n_channels)), rate_hz)
+
+
+class Metronome:
+    """Stands in for a model: a decision every `every` samples, with the labels in turn.
+
+    A decision labelled `stale` names a sample of half a second ago as its last.
+    """
+
+    bands = ()
+
+    def __init__(self, every: int, labels: Sequence[str] = ("tick",)) -> None:
+        self.labels = tuple(labels)
+        self._every = every
+        self._rate = 0.0
+
+    def describe(self) -> dict[str, Any]:
+        return {"method": "metronome", "labels": self.labels}
+
+    def stream(self, *, rate_hz: float, **_: object) -> "Metronome":
+        self._rate = rate_hz
+        return self
+
+    def process(self, counts: Counts, start: int) -> list[Decision]:
+        decisions = []
+        for sample in range(start + (-start - 1) % self._every, start + len(counts), self._every):
+            label = self.labels[sample // self._every % len(self.labels)]
+            last = max(0, sample - round(self._rate / 2)) if label == "stale" else sample
+            decisions.append(Decision(last, last, label, 1.0, self._rate))
+        return decisions
