@@ -1,0 +1,24 @@
+"""Loads liblsl, with its discovery confined to this computer unless the user says otherwise."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from cortiframe.errors import require
+
+LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
+_USERS_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+_confined = True
+
+
+def allow_network() -> None:
+    """Leave liblsl its own defaults, which reach the local network. Call it before any use."""
+    global _confined
+    _confined = False
+
+
+def load() -> Any:
+    """The pylsl module. liblsl reads its settings once, on first use."""
+    if _confined and not any(Path(path).expanduser().is_file() for path in _USERS_CONFIGS):
+        os.environ.setdefault("LSLAPICFG", str(LOOPBACK_CONFIG))
+    return require("pylsl", "lsl")
