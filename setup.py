@@ -43,6 +43,7 @@ class BuildWithFirmware(build_py):
 
 setup(
     packages=list(PACKAGES),
+    include_package_data=False,  # MANIFEST.in lists sources, which a wheel does not need
     package_dir={name: f"{root}/{name}" for name, root in PACKAGES.items() if "." not in name},
     ext_modules=cythonize(
         [extension(source) for source in sorted(KERNELS.glob("*.pyx"))],

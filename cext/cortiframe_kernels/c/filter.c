@@ -41,7 +41,7 @@ static int32_t safe_limit(const int16_t *taps, int n_taps, const int32_t *shifts
     int64_t room = INT32_MAX - n_sets * (n_taps + 2); /* each accumulation rounds by a half */
     room = shifts[0] < 0 ? room >> -shifts[0] : room << shifts[0];
     int64_t limit = room / (gains[0] > gains[1] ? gains[0] : gains[1]);
-    return (int32_t)(limit < 1 << 30 ? limit : 1 << 30);
+    return (int32_t)(limit < 1 << 30 ? limit : (1 << 30) - 1); /* so that twice it fits */
 }
 
 static size_t plane_size(const cf_filter *f) { return 2 * (size_t)f->rows * f->padded; }
@@ -104,11 +104,12 @@ void cf_filter_restart(cf_filter *f)
     f->half = f->high_rows = f->primed = 0;
 }
 
-void cf_filter_saturate(cf_filter *f, const int32_t *scan)
+void cf_filter_saturate(cf_filter *f)
 {
     const int64_t limit = f->limit;
     for (int c = 0; c < f->channels; c++) {
-        int64_t step = (int64_t)scan[c] - f->last[c];
+        int32_t then = (int32_t)((uint32_t)f->last[c] - (uint32_t)f->steps[c]);
+        int64_t step = (int64_t)f->last[c] - then;
         int64_t held = step > limit ? limit : step < -limit ? -limit : step;
         f->clipped[c] += held != step;
         f->steps[c] = (int32_t)held;
@@ -132,6 +133,11 @@ int cf_filter_step(cf_filter *f, const int32_t *counts, ptrdiff_t scans, const i
         f->path->push(f, f->channels == f->padded ? counts : memcpy(f->scan, counts, bytes));
         f->half ^= 1;
     }
+#if defined(__GNUC__)
+    if (scans >= taken + 2) /* the next pair arrives from memory while this one is filtered */
+        for (size_t at = 0; at < 2 * bytes; at += CF_STRIP * sizeof *counts)
+            __builtin_prefetch((const char *)counts + at);
+#endif
     f->path->convolve(f);
     return taken;
 }

@@ -47,7 +47,8 @@ typedef struct {
                     int padded, cf_sums *);
 } cf_path;
 
-/* The paths that this processor can run, fastest first; NULL past the last. */
+/* The paths that this processor can run, fastest first; NULL past the last.
+ * The first call finds them, and must not run beside another. */
 const cf_path *cf_path_at(int index);
 
 /* A set of 16-bit taps, laid out for the paths. */
@@ -93,8 +94,8 @@ void cf_filter_restart(cf_filter *);
 int cf_filter_step(cf_filter *, const int32_t *counts, ptrdiff_t scans, const int32_t **z);
 /* `out` is [scan][channel][real, imaginary]. */
 void cf_filter_run(cf_filter *, const int32_t *counts, ptrdiff_t scans, int32_t *out);
-/* For the paths: redo `steps` with saturation, and count what clips. */
-void cf_filter_saturate(cf_filter *, const int32_t *scan);
+/* For the paths: saturate `steps`, which led to `last` and may have wrapped; count what clips. */
+void cf_filter_saturate(cf_filter *);
 
 /* A running quantile of logarithms, from a histogram that fades. */
 #define CF_BIN_WIDTH (CF_LOG_ONE / 16)

@@ -27,47 +27,54 @@ INLINE size_t ring_start(int rows, int channel)
     return (size_t)((unsigned)channel / CF_STRIP) * 2 * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
 }
 
-/* What is left of a difference once its low 16 bits are read as a signed number. */
-INLINE vec high_part(vec step) { return v_sar(v_add(step, v_set(0x8000)), 16); }
-
-INLINE void store_plane(const cf_filter *f, int high)
+/* Put the low 16 bits of `part` in their half of a pair, in both copies of the ring. */
+INLINE void store_half(int32_t *pair, int rows, int half, vec part)
 {
-    const int padded = f->padded, rows = f->rows, half = f->half;
-    const int32_t *steps = f->steps;
-    int32_t *row = f->planes[high] + (size_t)f->newest * CF_STRIP;
-    for (int c = 0; c < padded; c += LANES) {
-        int32_t *pair = row + ring_start(rows, c);
-        vec part = high ? high_part(v_load(steps + c)) : v_load(steps + c);
-        part = half ? v_or(v_load(pair), v_shl(part, 16)) : v_and(part, v_set(0xffff));
-        v_store(pair, part);
-        v_store(pair + rows * CF_STRIP, part);
+    const vec low = v_set(0xffff);
+    part = half ? v_or(v_and(v_load(pair), low), v_shl(part, 16)) : v_and(part, low);
+    v_store(pair, part);
+    v_store(pair + rows * CF_STRIP, part);
+}
+
+/* The sign bit is set where |step| > most. */
+INLINE vec beyond(vec step, vec most) { return v_or(v_sub(most, step), v_add(most, step)); }
+
+/* Write both planes from `steps`, after any clipping. */
+OUTLINE void store_large(cf_filter *f, int wrapped)
+{
+    vec clips = v_set(0);
+    for (int c = 0; c < f->padded; c += LANES)
+        clips = v_or(clips, beyond(v_load(f->steps + c), v_set(f->limit)));
+    if (wrapped || v_bits(clips) >> 31)
+        cf_filter_saturate(f);
+    for (int c = 0; c < f->padded; c += LANES) {
+        const size_t at = ring_start(f->rows, c) + (size_t)f->newest * CF_STRIP;
+        const vec step = v_load(f->steps + c);
+        store_half(f->planes[0] + at, f->rows, f->half, step);
+        /* What is left once the low 16 bits are read as a signed number. */
+        store_half(f->planes[1] + at, f->rows, f->half, v_sar(v_add(step, v_set(0x8000)), 16));
     }
 }
 
 /* Add one scan's first difference to the planes. `scan` is padded. */
 static TARGET void push(cf_filter *f, const int32_t *scan)
 {
-    const int padded = f->padded;
-    int32_t *last = f->last, *steps = f->steps;
-    const vec top = v_set(f->limit), bottom = v_set(-f->limit);
-    vec clips = v_set(0), high = v_set(0);
+    const int padded = f->padded, rows = f->rows, half = f->half;
+    int32_t *last = f->last, *steps = f->steps, *row = f->planes[0] + f->newest * CF_STRIP;
+    const vec most = v_set(f->limit < INT16_MAX ? f->limit : INT16_MAX);
+    vec large = v_set(0), wrapped = v_set(0); /* in their sign bits */
     for (int c = 0; c < padded; c += LANES) {
         vec now = v_load(scan + c), then = v_load(last + c), step = v_sub(now, then);
-        vec wrapped = v_sar(v_and(v_xor(now, then), v_xor(now, step)), 31);
-        clips = v_or(clips, v_or(wrapped, v_xor(step, v_max(v_min(step, top), bottom))));
-        high = v_or(high, high_part(step));
+        wrapped = v_or(wrapped, v_and(v_xor(now, then), v_xor(now, step)));
+        large = v_or(large, beyond(step, most));
+        v_store(last + c, now);
         v_store(steps + c, step);
+        store_half(row + ring_start(rows, c), rows, half, step);
     }
-    if (v_bits(v_or(clips, high))) {
-        f->high_rows = f->rows + 1; /* one more, for the row that overwrites this one */
-        if (v_bits(clips))
-            cf_filter_saturate(f, scan);
-    }
-    for (int c = 0; c < padded; c += LANES)
-        v_store(last + c, v_load(scan + c));
-    store_plane(f, 0);
+    if (v_bits(v_or(large, wrapped)) >> 31)
+        f->high_rows = rows + 1; /* one more, for the row that overwrites this one */
     if (f->high_rows)
-        store_plane(f, 1);
+        store_large(f, v_bits(wrapped) >> 31);
 }
 
 /* A run of rows whose products fit one 32-bit sum. */

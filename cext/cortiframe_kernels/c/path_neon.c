@@ -24,8 +24,6 @@ typedef uint64x2_t wide;
 #define v_and vandq_u32
 #define v_or vorrq_u32
 #define v_xor veorq_u32
-#define v_min(a, b) UNSIGNED(vminq_s32(SIGNED(a), SIGNED(b)))
-#define v_max(a, b) UNSIGNED(vmaxq_s32(SIGNED(a), SIGNED(b)))
 #define v_abs(a) UNSIGNED(vabsq_s32(SIGNED(a)))
 #define v_shl(a, n) vshlq_u32(a, vdupq_n_s32(n))
 #define v_shr(a, n) vshlq_u32(a, vdupq_n_s32(-(n)))

@@ -32,9 +32,7 @@ typedef uint64_t wide;
 #define w_mac(s, a, b) ((s) + (wide)(a) * (b))
 #define w_sum(s) ((int64_t)(s))
 
-static inline vec v_min(vec a, vec b) { return (int32_t)a < (int32_t)b ? a : b; }
-static inline vec v_max(vec a, vec b) { return (int32_t)a > (int32_t)b ? a : b; }
-static inline vec v_abs(vec a) { return v_max(a, 0 - a); }
+static inline vec v_abs(vec a) { return a >> 31 ? 0 - a : a; }
 
 static inline vec v_dot(vec s, vec a, vec b)
 {

@@ -1,41 +1,45 @@
 /* Which instruction sets this processor can run. */
 #include "paths.h"
 
-#if defined(CF_X86) && defined(_MSC_VER)
+#ifdef CF_X86
+#ifdef _MSC_VER
 #include <intrin.h>
+#define cpuid(leaf, r) __cpuidex((int *)(r), leaf, 0)
+#else
+#include <cpuid.h>
+#include <immintrin.h>
+#define cpuid(leaf, r) __cpuid_count(leaf, 0, (r)[0], (r)[1], (r)[2], (r)[3])
+#endif
 
 /* Whether the system saves the registers `state`, and leaf 7 of CPUID has the given bits. */
-static CF_TARGET("xsave") int supports(unsigned state, int ebx, int ecx)
+static CF_TARGET("xsave") int supports(unsigned state, unsigned ebx, unsigned ecx)
 {
-    int info[4];
-    __cpuid(info, 0);
-    if (info[0] < 7)
+    unsigned r[4];
+    cpuid(0, r);
+    if (r[0] < 7)
         return 0;
-    __cpuid(info, 1);
-    if (!(info[2] & 1 << 27) || (_xgetbv(0) & state) != state)
+    cpuid(1, r);
+    if (!(r[2] & 1u << 27) || (_xgetbv(0) & state) != state) /* OSXSAVE allows the question */
         return 0;
-    __cpuidex(info, 7, 0);
-    return (info[1] & ebx) == ebx && (info[2] & ecx) == ecx;
+    cpuid(7, r);
+    return (r[1] & ebx) == ebx && (r[2] & ecx) == ecx;
 }
-#define HAS_AVX2 supports(0x06, 1 << 5, 0)
-#define HAS_VNNI supports(0xe6, 1 << 16, 1 << 11)
-#elif defined(CF_X86)
-#define HAS_AVX2 __builtin_cpu_supports("avx2")
-#define HAS_VNNI (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vnni"))
 #endif
 
 const cf_path *cf_path_at(int index)
 {
-    const cf_path *paths[3];
-    int count = 0;
+    static const cf_path *paths[3];
+    static int count;
+    if (!count) {
 #if defined(CF_X86)
-    if (HAS_VNNI)
-        paths[count++] = &cf_avx512vnni;
-    if (HAS_AVX2)
-        paths[count++] = &cf_avx2;
+        if (supports(0xe6, 1u << 16, 1u << 11)) /* AVX-512 F and VNNI */
+            paths[count++] = &cf_avx512vnni;
+        if (supports(0x06, 1u << 5, 0))
+            paths[count++] = &cf_avx2;
 #elif defined(CF_NEON)
-    paths[count++] = &cf_neon;
+        paths[count++] = &cf_neon;
 #endif
-    paths[count++] = &cf_portable;
+        paths[count++] = &cf_portable;
+    }
     return 0 <= index && index < count ? paths[index] : NULL;
 }

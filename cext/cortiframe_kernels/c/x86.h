@@ -20,8 +20,6 @@ typedef wide vec;
 #define v_abs(a) VEC(MM(abs_epi32)(RAW(a)))
 #define v_add(a, b) BINARY(MM(add_epi32), a, b)
 #define v_sub(a, b) BINARY(MM(sub_epi32), a, b)
-#define v_min(a, b) BINARY(MM(min_epi32), a, b)
-#define v_max(a, b) BINARY(MM(max_epi32), a, b)
 #define v_and(a, b) BINARY(BITWISE(and), a, b)
 #define v_or(a, b) BINARY(BITWISE(or), a, b)
 #define v_xor(a, b) BINARY(BITWISE(xor), a, b)
