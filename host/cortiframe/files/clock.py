@@ -49,7 +49,8 @@ def from_times(times: Floats, name: str, unit_s: float | None, rate_hz: float | 
             )
         # The rate is known no better than the first and last stamp of each stretch.
         doubt = np.ptp(steps[~jumps]) * np.sqrt(jumps.sum() + 1) / steps[~jumps].sum() + 1e-9
-        rate_hz = round(measured) if abs(round(measured) / measured - 1) <= doubt else measured
+        whole = max(round(measured), 1)
+        rate_hz = whole if abs(whole / measured - 1) <= doubt else measured
         how = ("" if unit_s else ", taken as seconds") + (
             "" if even else ", whose steps are uneven"
         )

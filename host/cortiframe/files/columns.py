@@ -72,6 +72,8 @@ def identify(dialect: Dialect) -> Columns:
             channel.aside = "no EEG input of the board"
     if kind != "text" and sum(channel.unit == "uV" for channel in columns.channels) != 4:
         columns.counter = 0  # the four-channel Ganglion numbers its packets in another way
+    if header is None and dialect.preamble:
+        columns.notes.append(f"No line above the samples names all {width} columns.")
     if kind == "BrainFlow":
         columns.time_unit_s = 1.0
         columns.notes.append(

@@ -80,6 +80,8 @@ def sniff(path: Path) -> Dialect:
     if header:
         above.pop()
     sample = [row for n, row in rows.items() if n >= first and len(row) == width]
+    if not sample:
+        raise CortiframeError(f"line {first} has other cells than the lines before it; mend them")
     numeric = [_is_numeric(column) for column in zip(*sample, strict=True)]
     columns = list(compress(zip(*sample, strict=True), numeric))
     return Dialect(

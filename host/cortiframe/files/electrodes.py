@@ -33,7 +33,7 @@ def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
     points = np.array(list(table.values())).reshape(-1, 3)
     if np.isnan(points[:, 2]).all():
         points = points[:, :2]
-    placed = np.isfinite(points).all(axis=1)
+    placed = (np.abs(points) < 1e9).all(axis=1)
     if not placed.any():
         raise CortiframeError(f"{path} gives no positions")
     unit, why = _unit(path, float(np.ptp(points[placed], axis=0).max()))

@@ -44,7 +44,7 @@ def _set_aside_ramp(table: Table, *, unnamed: bool) -> None:
     if first.unusable or not others or table.n_rows < 8:
         return
     steps = np.diff(np.nan_to_num(table.read_rows(0, min(table.n_rows, 1000))[:, :2]), axis=0)
-    ramps = (steps.min(axis=0) > 0) & (steps.max(axis=0) <= 2 * steps.min(axis=0))
+    ramps = (steps.min(axis=0) > 0) & (steps.max(axis=0) / 2 <= steps.min(axis=0))
     if ramps[0] and not ramps[1]:
         first.aside = "climbs evenly, as a time or an index does"
         if unnamed:

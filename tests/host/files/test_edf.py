@@ -113,6 +113,12 @@ def test_a_channel_that_was_left_out_can_be_named(opened):
     assert opened(data, channels="2,EOG left").channel_names == ("B", "EOG left")
 
 
+def test_positions_as_the_first_release_wrote_them(opened):
+    placed = (b"A", b"electrode at 0.7900 -1.5800 mm", *channel(b"A")[2:])
+    positions = opened(edf([placed, channel(b"B")])).positions_mm
+    np.testing.assert_array_equal(positions, [[0.79, -1.58], [np.nan, np.nan]])
+
+
 @given(st.integers(0, 1023), st.sampled_from(b"0-9. \0\xff"), st.none() | st.integers(1, 2000))
 def test_damage_gives_a_signal_or_a_cause(tmp_path_factory, where, byte, length):
     data = bytearray(edf([channel(b"A"), channel(b"B")]))
