@@ -24,7 +24,8 @@
 /* Where a channel's ring starts in a plane. */
 INLINE size_t ring_start(int rows, int channel)
 {
-    return (size_t)((unsigned)channel / CF_STRIP) * 2 * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
+    const size_t strip = (unsigned)channel / CF_STRIP;
+    return strip * 2 * rows * CF_STRIP + (unsigned)channel % CF_STRIP;
 }
 
 /* Put the low 16 bits of `part` in their half of a pair, in both copies of the ring. */
