@@ -105,11 +105,12 @@ def analyze(
         film=gif,
         seed=seed,
         overwrite=overwrite,
-    ) | {"mains": options.parse_mains(mains)}
+    )
+    settings["mains"] = options.parse_mains(mains)
     reading = _given(channels=channels, rate_hz=rate, unit=unit)
     with console.progress() as settings["progress"]:
         if len(files) > 1 or scheduler:
-            where = {"jobs": jobs, "scheduler": scheduler}
+            where = _given(jobs=jobs, scheduler=scheduler)
             results = analysis.analyze_files(files, out, **where, **reading, **settings)
         else:
             signal = open_signal(files[0], **reading)

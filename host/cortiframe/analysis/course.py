@@ -24,6 +24,10 @@ def _window_s(stretches_s: Array) -> float:
     return 0.25
 
 
+def _mean(sums: Array, counts: Array) -> Array:
+    return sums / np.where(counts > 0, counts, np.nan)
+
+
 class Course:
     """Sums over clean, half-overlapping windows."""
 
@@ -100,9 +104,8 @@ class Course:
 
     def spectrogram(self) -> Spectrum:
         """NaN in the steps that hold no clean window."""
-        counts = np.where(self.windows > 0, self.windows, np.nan)
         middles = (self.edges_s[1:] + self.edges_s[:-1]) / 2
-        return Spectrum(self.hz, self._density / counts[:, None], middles)
+        return Spectrum(self.hz, _mean(self._density, self.windows[:, None]), middles)
 
     def slope(self, spectrum: Spectrum) -> Slope:
         # The lowest two bins hold leakage from below.
@@ -137,9 +140,7 @@ class Course:
             if reference.any()
             else nothing
         )
-        for name, sums, counts in (
-            ("first_component_share", self._first_share, self.windows * (self.plan.n_used > 1)),
-            ("cone_gradient_rad_mm", *self._gradients),
-        ):
-            columns[name] = sums / np.where(counts > 0, counts, np.nan)
+        windows = self.windows * (self.plan.n_used > 1)
+        columns["first_component_share"] = _mean(self._first_share, windows)
+        columns["cone_gradient_rad_mm"] = _mean(*self._gradients)
         return columns

@@ -50,7 +50,7 @@ class Pieces:
         settings: Settings,
     ) -> None:
         self.source, self.rate_hz, self.mains_hz = source, source.rate_hz, mains_hz
-        self._limit = settings.artefact_sd
+        self._limit, self._bands = settings.artefact_sd, bands
         self._span = (min(b[0] for b in bands), max(b[1] for b in bands)) if bands else None
         # With no good channel, what little there is to show is in those that move at all.
         self._read = quality.good if quality.good.any() else quality.usual_uv > 0
@@ -103,10 +103,11 @@ class Pieces:
         clean = unmarked = self.source.unmarked(first, end)
         if self._judged:
             clean = clean & ~stuck_samples(recorded, self.rate_hz).any(axis=1)
-        uv, spoiled = self._without_hum(recorded, clean)
-        if spoiled.any():  # what was found has bent the fit to the hum
-            uv, again = self._without_hum(recorded, clean & ~spoiled)
-            clean = clean & ~spoiled & ~again
+        uv, lost = self._without_hum(recorded, clean)
+        if self._judged and (spoiled := self._artefacts(uv, clean & ~lost)).any():
+            clean = clean & ~spoiled
+            uv, lost = self._without_hum(recorded, clean)  # the artefacts had bent the fit
+        clean = clean & ~lost
         return Piece(
             first=first,
             core=slice(start - first, stop - first),
@@ -124,13 +125,10 @@ class Pieces:
         return uv.compress(self.used[self._read], axis=1).astype(np.float32)
 
     def _without_hum(self, recorded: Array, clean: Mask) -> tuple[Array, Mask]:
-        """The samples without mains, and those among the clean that turn out to be spoiled."""
-        uv, spoiled = bridge(recorded, clean), np.zeros(len(clean), bool)
-        if self.mains_hz:
-            uv, spoiled = subtract_hum(uv, clean, self.rate_hz, self.mains_hz)
-        if self._judged:
-            spoiled |= self._artefacts(uv)
-        return uv, clean & widen(spoiled & clean, round(_ARTEFACT_SPREAD_S * self.rate_hz))
+        uv = bridge(recorded, clean)
+        if not self.mains_hz:
+            return uv, np.zeros(len(clean), bool)
+        return subtract_hum(uv, clean, self.rate_hz, self.mains_hz, self._bands)
 
     def _excursions(self, uv: Array, usual: Array) -> Array:
         """How many usual SDs each sample, or the step to it, strays."""
@@ -138,7 +136,7 @@ class Pieces:
         steps = np.diff(uv, axis=0, prepend=uv[:1])
         return np.maximum(np.abs(uv - level) / usual[0], np.abs(steps) / usual[1])
 
-    def _artefacts(self, uv: Array) -> Mask:
+    def _artefacts(self, uv: Array, clean: Mask) -> Mask:
         excursions = self._excursions(uv, self._usual)
         suspects = (excursions > self._limit).any(axis=0)
         excursions = excursions[:, suspects]
@@ -149,7 +147,7 @@ class Pieces:
             rest = uv[:, suspects] - band_pass(uv[:, suspects], self.rate_hz, self._span).real
             broad = self._excursions(rest, self._usual[:, suspects]) > self._limit / 2
             found &= broad | (excursions > _SURELY_ARTEFACT * self._limit)
-        return found.any(axis=1)
+        return widen(clean & found.any(axis=1), round(_ARTEFACT_SPREAD_S * self.rate_hz))
 
     def smoothed(self, uv: Array) -> Array:
         """After the spatial filter, if there is one."""

@@ -72,10 +72,9 @@ def analyze(
             tell("finding frames and cones", index / len(plan.pieces))
             _add_recording(plan, piece, found, course, files)
             for kind in kinds if found else ():
-                uv = piece.uv
-                if piece.clean.sum() > 1:
-                    uv = seamless_surrogate(uv, piece.clean, kind, rng)
-                uv = plan.pieces.smoothed(uv)
+                # Every piece gets the same channel order, and its own phases and cuts.
+                seed = chosen.seed if kind == "channel order" else rng
+                uv = plan.pieces.smoothed(seamless_surrogate(piece.uv, piece.clean, kind, seed))
                 for band in found:
                     band.surrogates[kind].process(piece, uv)
         tell("drawing the report", 0.0)

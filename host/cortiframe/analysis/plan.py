@@ -56,7 +56,7 @@ class Plan:
         n_good = int((self.used & self.quality.good).sum())
         self.has_frames = n_good >= 3
         if not self.has_frames:
-            self.left_out["frames"] = f"a pattern needs 3 good channels, and there are {n_good}"
+            self.left_out["frames"] = f"a pattern needs 3 good channels, not {n_good}"
 
         #: Which of the channels in use have a position.
         self.placed = self.layout.placed[self.used] if self.layout else np.zeros(self.n_used, bool)

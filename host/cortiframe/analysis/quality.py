@@ -22,6 +22,8 @@ _STUCK_S = 0.1
 _MOST_STUCK = 0.05  # of the time; below this the time is dropped and the channel is kept
 _MOST_CLIPPED = 0.01
 _FLAT = 0.01  # of the median channel's SD
+_SHARED = 0.5  # correlation with any other channel
+_SHARED_ALLOWANCE = 4.0
 _RAIL_SDS = 20.0  # a channel stuck this many median SDs from zero is at a rail
 
 
@@ -106,6 +108,7 @@ def survey(source: Source, mains_hz: float | None, noisy_factor: float) -> Quali
 
     starts = _starts(source, width)
     variances, stuck_shares, stuck_at = [], [], np.zeros(source.signal.n_channels)
+    correlations = np.zeros((len(stuck_at), len(stuck_at)))
     for start in starts:
         uv, clean = source.read(start, start + width), source.unmarked(start, start + width)
         stuck = stuck_samples(uv, rate_hz)
@@ -115,8 +118,11 @@ def survey(source: Source, mains_hz: float | None, noisy_factor: float) -> Quali
         stuck_shares.append(stuck[clean].mean(axis=0))
         stuck_at = np.maximum(stuck_at, np.abs(uv * stuck)[clean].max(axis=0))
         uv = bridge(uv - uv[clean][0], clean)
-        density = np.abs(transform((uv - uv.mean(axis=0))[None], rate_hz)[0]) ** 2
-        variances.append(weights @ density / clean.mean())
+        spectra = transform((uv - uv.mean(axis=0))[None], rate_hz)[0]
+        variances.append(weights @ np.abs(spectra) ** 2 / clean.mean())
+        steps = np.r_[spectra.real, spectra.imag] * np.sqrt(np.tile(weights[1], 2))[:, None]
+        steps = (steps / (np.linalg.norm(steps, axis=0) + 1e-300)).astype(np.float32)
+        correlations += steps.T @ steps
     if not variances or not np.any(variances):
         raise CortiframeError("every channel is flat, so it holds no signals; check the recording")
 
@@ -127,7 +133,11 @@ def survey(source: Source, mains_hz: float | None, noisy_factor: float) -> Quali
     typical, typical_step = (np.median(one[live]) if live.any() else 0 for one in (sd, step_sd))
     verdicts = np.full(len(sd), "good", object)
     if live.sum() >= 3:
-        verdicts[(sd > noisy_factor * typical) | (step_sd > noisy_factor * typical_step)] = "noisy"
+        # A focus of strong activity shows on several channels; a bad contact's noise is its own.
+        np.fill_diagonal(correlations, 0)
+        shared = np.abs(correlations).max(axis=0) > _SHARED * len(variances)
+        limit = noisy_factor * np.where(shared, _SHARED_ALLOWANCE, 1)
+        verdicts[(sd > limit * typical) | (step_sd > limit * typical_step)] = "noisy"
         verdicts[sd < _FLAT * typical] = "flat"
     verdicts[_clipped_share(source, starts, width) > _MOST_CLIPPED] = "railed"
     at_rail = (stuck_at > _RAIL_SDS * typical) | ((verdicts == "railed") & (sd > typical))
@@ -142,7 +152,8 @@ def channel_quality(
 
     Flat: it holds one value for over 5% of the time, or has under 1% of the median channel's
     SD. Railed: it does so far from zero, or is clipped in over 1% of its samples. Noisy: its SD,
-    or that of its steps, is over `noisy_factor` times the median channel's.
+    or that of its steps, is over `noisy_factor` times the median channel's, or over four times
+    that if it correlates with another channel above 0.5.
     """
     if is_array(data):
         data = ArraySignal(as_array(data), as_samples(data, rate_hz)[1])

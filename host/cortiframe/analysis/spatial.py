@@ -24,7 +24,7 @@ def interpolation(layout: Layout, good: Mask) -> Array:
 
 def _shape(layout: Layout, purpose: str) -> tuple[int, int]:
     if layout.shape is None:
-        raise CortiframeError(f"{purpose} needs a grid or a line, such as --layout grid:8x8:0.79")
+        raise CortiframeError(f"{purpose} needs the electrodes to form a grid or a line")
     return layout.shape
 
 

@@ -65,7 +65,9 @@ def half_overlapping(clean: Mask, rate_hz: float, window_s: float) -> tuple[Arra
         raise CortiframeError(f"a window of {window_s:g} s holds under 4 samples; lengthen it")
     starts = window_starts(clean, width, np.arange(0, len(clean), width // 2))
     if not len(starts):
-        raise CortiframeError(f"the data hold no clean stretch of {window_s:g} s; shorten window_s")
+        raise CortiframeError(
+            f"the data hold no clean stretch of {window_s:g} s, as a window needs"
+        )
     return starts, width
 
 
@@ -108,7 +110,7 @@ def fit_slope(
     for line in mains_lines(mains_hz, 2 * hz[-1]):
         used &= np.abs(hz - line) > 2.5
     if used.sum() < 3:
-        raise CortiframeError(f"under 3 frequencies lie within {low:g}-{high:g} Hz to fit a slope")
+        raise CortiframeError(f"the spectrum has under 3 frequencies above {low:.2g} Hz to fit")
     weight = 1 / hz[used] / (1 / hz[used]).sum()
     x = np.log10(hz[used])
     y = np.log10(np.maximum(spectrum.density[..., used], 1e-30))

@@ -37,12 +37,13 @@ def surrogate(data: Data, kind: str, *, seed: int | np.random.Generator = 0) -> 
     return fft.irfft(spectrum, n_scans, axis=0)
 
 
-def seamless_surrogate(uv: Array, clean: Mask, kind: str, rng: np.random.Generator) -> Array:
+def seamless_surrogate(uv: Array, clean: Mask, kind: str, seed: int | np.random.Generator) -> Array:
     """A surrogate of the clean samples alone, laid back in their places.
 
     It is made of the steps between samples and summed again. Made of the samples, the jump
     where their ends meet would add broadband power that the recording does not have.
     """
     steps = np.diff(uv, axis=0, prepend=uv[:1])
-    steps[clean] = surrogate(steps[clean], kind, seed=rng)
+    if clean.sum() > 1:
+        steps[clean] = surrogate(steps[clean], kind, seed=seed)
     return np.cumsum(steps, axis=0)

@@ -36,7 +36,7 @@ class Tally:
             self.frames = FrameTracker(threshold, settings.marker, settings.min_frame_ms)
         self.cones = plan.cone_tracker(band)
         self.samples = 0
-        self.vortices = np.zeros(0 if plan.cells is None else len(plan.cells))  #: count by cell
+        self._by_cell = np.zeros(0 if plan.cells is None else len(plan.cells))  # vortices
         self._means: defaultdict[str, Array] = defaultdict(lambda: np.zeros(2))
         self._logs = np.zeros((3, 3))  # moments of 1, log power and log SDx
         self._covariance = np.zeros((plan.n_used, plan.n_used))
@@ -87,7 +87,7 @@ class Tally:
     def _add_vortices(self, z: Array, counted: Mask, cells: Array) -> None:
         times = np.flatnonzero(counted)[:: max(1, round(_VORTEX_STEP_S * self.plan.rate_hz))]
         found = winding_of(self.plan.fill(z[times]), cells) != 0
-        self.vortices += found.sum(axis=0)
+        self._by_cell += found.sum(axis=0)
         self._average("vortices_per_map", found.sum(axis=1))
         self._average("lone_vortex_share", found.sum(axis=1) == 1)
 
@@ -119,6 +119,11 @@ class Tally:
                 "cone_time_share": _ratio(self.cones.seconds, mapped_s),
                 "plane_wave_share": _ratio(self.cones.plane_maps, self.cones.maps),
             }
+        if self.plan.cells is not None and self._by_cell.any():
+            layout, cell = self.plan.need_layout(), self._by_cell.argmax()
+            x, y = layout.positions_mm[layout.placed][self.plan.cells[cell]].mean(axis=0)
+            share = self._by_cell[cell] / self._means["vortices_per_map"][1]
+            found["busiest_vortex_cell"] = {"x_mm": x, "y_mm": y, "share": share}
         if self._covariance.any():
             found["first_component_share"] = first_share_of(self._covariance)
         return found | {name: _ratio(*sums) for name, sums in self._means.items()}

@@ -95,9 +95,15 @@ def _comparison(page: Page, band: Summary) -> None:
         if key in band
     ]
     page.table((f"In {number(band['analysed_s'])} s", *columns), rows)
-    page.paragraph(
-        f"Rice's rate of beats for flat noise in this band is {number(band['rice_per_s'])} a second."
+    text = (
+        f"Rice's rate for flat noise in this band is {number(band['rice_per_s'])} beats a second."
     )
+    if busiest := band.get("busiest_vortex_cell"):
+        text += (
+            f" Vortices are most frequent at x = {number(busiest['x_mm'])} mm, y = "
+            f"{number(busiest['y_mm'])} mm, in {busiest['share']:.0%} of the maps."
+        )
+    page.paragraph(text)
 
 
 def _excerpt(page: Page, plan: Plan, found: BandFindings) -> None:
@@ -130,7 +136,8 @@ def _cones(page: Page, plan: Plan, found: BandFindings, band: Summary) -> None:
         page.figure(band_figures.cones_figure(plan, found), caption)
     page.paragraph(
         f"Cones by the {plan.settings.cones.method.title()} method. Each criterion tests what "
-        "the ones above it let through: single maps, links between successive maps, then tracks."
+        "the ones above it let through: single maps, links between successive maps, then tracks. "
+        "The papers first smooth each map (--spatial-low-pass), which makes cones in noise too."
     )
     counts = band["cone_criteria"]
     rows = [

@@ -1,5 +1,7 @@
 """Figures of one band: its frames, its phase resetting and its cones."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,12 +15,16 @@ from cortiframe.analysis.resetting import phase_raster
 from cortiframe.analysis.state import synchrony_ratio
 from cortiframe.analysis.tracking import Cone
 from cortiframe.report.maps import draw_electrodes, draw_map, map_values, spread_evenly
-from cortiframe.report.overview_figures import label, plain_log_axis
+from cortiframe.report.overview_figures import label, plain_log_axes
 from cortiframe.report.page import number
 from cortiframe.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
 MAPS = 6
 _TRACES = 10
+
+
+def _split(figure: Figure, rows: int, columns: int, **ratios: Any) -> list[Any]:
+    return list(figure.subfigures(rows, columns, squeeze=False, **ratios).flat)
 
 
 def _valid(excerpt: Excerpt, values: Array) -> Array:
@@ -43,7 +49,11 @@ def _traces(axes: Axes, plan: Plan, excerpt: Excerpt) -> None:
 
 
 def _mapped_frames(excerpt: Excerpt) -> list[Frame]:
-    longest = sorted(excerpt.frames, key=lambda frame: frame.onset_s - frame.offset_s)[:MAPS]
+    start_s, stop_s = excerpt.time_s[[0, -1]]
+    whole = [one for one in excerpt.frames if start_s < one.onset_s and one.offset_s < stop_s]
+    longest = sorted(whole or excerpt.frames, key=lambda frame: frame.onset_s - frame.offset_s)[
+        :MAPS
+    ]
     return sorted(longest, key=lambda frame: frame.onset_s)
 
 
@@ -56,14 +66,15 @@ def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
         return figure
     mapped = _mapped_frames(excerpt)
     figure = new_figure(5.9 if mapped else 4)
-    top, bottom = figure.subfigures(2, height_ratios=[4, 1.9]) if mapped else (figure, figure)
+    top, bottom = _split(figure, 2, 1, height_ratios=[4, 1.9]) if mapped else (figure, figure)
     traces, marker = top.subplots(2, sharex=True, height_ratios=[2.3, 1])
     _traces(traces, plan, excerpt)
     traces.set_title(f"{band_name(excerpt.band)} Hz")
     height = _valid(excerpt, marker_of(excerpt.state, plan.settings.marker))
     marker.plot(excerpt.time_s, height, color=BLUE)
     marker.axhline(excerpt.threshold, color=RED, lw=0.8, ls="--", label="threshold")
-    marker.set(yscale="log", ylabel=MARKERS[plan.settings.marker], xlabel="time (s)")
+    marker.set(ylabel=MARKERS[plan.settings.marker], xlabel="time (s)")
+    plain_log_axes(marker, "y")
     for index, frame in enumerate(excerpt.frames):
         for axes in (traces, marker):
             name = "frame" if axes is marker and not index else None
@@ -78,6 +89,7 @@ def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
     for letter, axes, frame in zip("ABCDEF", row, mapped, strict=False):
         marker.annotate(letter, (frame.peak_s, 1.02), **over)
         values = map_values(plan, frame.pattern)
+        values = (values - values.mean()) / (values.std() + 1e-9)  # some channels have no place
         drawn = draw_map(axes, plan, values, True, cmap="RdBu_r", vmin=-3, vmax=3)
         axes.set_title(f"{letter}  {frame.peak_s:.2f} s, {frame.carrier_hz:.0f} Hz", fontsize=8.5)
         axes.label_outer()
@@ -94,7 +106,7 @@ def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
     per_5_ms = 0.005 * rate_hz
     figure = new_figure(4.6 if plan.has_frames else 2.4)
     if plan.has_frames:
-        left, right = figure.subfigures(1, 2, width_ratios=[3, 1])
+        left, right = _split(figure, 1, 2, width_ratios=[3, 1])
         rows = left.subplots(4, height_ratios=[2.2, 1, 1, 1])
         panels = dict(zip(("raster", "sdx", "power", "re"), rows, strict=True))
     else:
@@ -123,10 +135,10 @@ def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
         pair.plot(sdx + 1e-9, power, ".", color=BLUE, markersize=1.5, alpha=0.6)
         pair.set(xlabel="SDx (rad in 5 ms)", title="Power against SDx")
         carnot.plot(state.de + 1e-9, power, color=INK, lw=0.5)
-        carnot.set(xlabel="De (a sample)", title="Carnot plot")
+        carnot.set(xlabel="De (per sample)", title="Carnot plot")
         for axes in (pair, carnot):
-            axes.set(xscale="log", yscale="log", ylabel="power (µV²)")
-            axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+            axes.set_ylabel("power (µV²)")
+            plain_log_axes(axes, "xy")
     *upper, lowest = panels.values()
     lowest.set_xlabel("time (s)")
     for axes in upper:
@@ -139,7 +151,7 @@ def _histogram(axes: Axes, values: list[float], text: str) -> None:
     axes.hist(values, bins.tolist(), color=BLUE)
     axes.set(xlabel=text, ylabel="cones")
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    plain_log_axis(axes)
+    plain_log_axes(axes)
 
 
 def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
@@ -155,7 +167,7 @@ def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
 def cones_figure(plan: Plan, found: BandFindings) -> Figure:
     """Apices over the array, and how the cones' measures are distributed."""
     figure, cones = new_figure(3.7), found.cones
-    left, right = figure.subfigures(1, 2, width_ratios=[1, 1.4])
+    left, right = _split(figure, 1, 2, width_ratios=[1, 1.4])
     _apices(left.subplots(), plan, cones)
     measures = {
         "|gradient| (rad/mm)": [abs(cone.gradient_rad_mm) for cone in cones],

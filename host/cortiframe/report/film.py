@@ -54,7 +54,7 @@ def write_film(found: Findings, path: PathLike, *, overwrite: bool = False) -> N
             canvas.restore_region(still)
             cursor.set_xdata([time, time])
             for drawn, now in zip(maps, values, strict=True):
-                drawn.set_array(now.reshape(np.shape(drawn.get_array())))
+                drawn.set_array(now.reshape(np.asarray(drawn.get_array()).shape))
             for artist in (*maps, *panels["a"].lines, *panels["p"].lines, cursor):
                 figure.draw_artist(artist)  # type: ignore[arg-type]
             pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))

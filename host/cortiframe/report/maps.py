@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from scipy.ndimage import zoom
 
 from cortiframe.analysis.filters import Array
 from cortiframe.analysis.plan import Plan
@@ -35,8 +36,6 @@ def draw_map(axes: Axes, plan: Plan, values: Array, smooth: bool, **colours: Any
     x, y = layout.positions_mm[layout.placed].T
     drawn: ScalarMappable
     if layout.shape and smooth:
-        from scipy.ndimage import zoom
-
         fine = [zoom(one.reshape(layout.shape), 5, order=1) for one in (x, y)]
         surface = zoom(values.reshape(layout.shape), 5, order=3, mode="nearest")
         drawn = axes.pcolormesh(*fine, surface, shading="gouraud", **colours)
@@ -46,8 +45,8 @@ def draw_map(axes: Axes, plan: Plan, values: Array, smooth: bool, **colours: Any
         drawn = axes.tripcolor(x, y, values, shading="gouraud", **colours)
     else:
         drawn = axes.scatter(x, y, c=values, s=14000 / len(x), **colours)
-    bad = ~plan.used[layout.placed]
-    axes.plot(x[bad], y[bad], "x", color=INK, markersize=4, markeredgewidth=0.8, clip_on=False)
+    if (bad := ~plan.used[layout.placed]).any():
+        axes.plot(x[bad], y[bad], "x", color=INK, markersize=4, markeredgewidth=0.8, clip_on=False)
     axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
     return drawn
 

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from cortiframe.analysis.filters import Array
 from cortiframe.analysis.findings import Findings
@@ -23,13 +24,19 @@ def label(name: str) -> str:
     return plain(name if len(name) <= 14 else name[:13] + "…")
 
 
-def plain_log_axis(axes: Axes) -> None:
-    """Number a logarithmic x axis 1, 2, 5, 10 rather than in powers."""
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+def plain_log_axes(axes: Axes, which: str = "x") -> None:
+    """Make axes logarithmic once their data are drawn, numbered 1, 2, 5 where there is room."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis: Axis = axes.xaxis if name == "x" else axes.yaxis
+        low, high = axis.get_view_interval()
+        if high < 4 * low:
+            axis.set_major_locator(MaxNLocator(4))
+        else:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        if (low > 1e-4 and high < 1e5) or high < 300 * low:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def quality_figure(plan: Plan) -> Figure:
@@ -71,7 +78,7 @@ def _temporal(axes: Axes, found: Findings) -> None:
     axes.set(yscale="log", xlabel="frequency (Hz)", ylabel="power density (µV²/Hz)")
     axes.set_ylim(bottom=max(axes.get_ylim()[0], density.max() * 1e-8))
     axes.set_title("In time")
-    plain_log_axis(axes)
+    plain_log_axes(axes)
     axes.legend(loc="lower left")
 
 
@@ -80,7 +87,7 @@ def _spatial(axes: Axes, found: Findings) -> None:
     axes.plot(found.spatial.cycles_mm, found.spatial.power, "o-", markersize=3)
     axes.set(yscale="log", xlabel="spatial frequency (cycles/mm)", ylabel="power (µV²)")
     axes.set_title(f"In space: slope {number(found.spatial.slope)}")
-    plain_log_axis(axes)
+    plain_log_axes(axes, "xy")
 
 
 def _autocorrelation(axes: Axes, found: Findings) -> None:

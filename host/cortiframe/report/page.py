@@ -46,7 +46,7 @@ def _text(value: object) -> str:
         return "–"
     if isinstance(value, Real) and not isinstance(value, Integral):
         return number(float(value))
-    return escape(str(value))
+    return f"{value:,}" if type(value) is int else escape(str(value))
 
 
 class Page:

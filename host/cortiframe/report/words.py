@@ -10,7 +10,7 @@ from cortiframe.report.page import number
 
 Summary = dict[str, Any]
 
-_CORRELATED_NOISE = "noise with the same spectra and correlations (the shared-phase surrogate)"
+_STRICT = "shared phase"
 
 
 def counted(count: int, noun: str) -> str:
@@ -28,31 +28,31 @@ def _rates(band: Summary, key: str) -> str:
 
 def _verdict(band: Summary, key: str) -> str:
     """Counts differ if they lie over 3 SDs of counting noise apart."""
-    ours, theirs = band[key], band["surrogates"]["shared phase"][key]
+    ours, theirs = band[key], band["surrogates"][_STRICT][key]
     if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
-        return f"By count, the recording cannot be told from {_CORRELATED_NOISE}."
-    return f"The recording has {'more' if ours > theirs else 'fewer'} than {_CORRELATED_NOISE}."
+        return "The recording has about as many as shared-phase noise"
+    return f"The recording has {'more' if ours > theirs else 'fewer'} than shared-phase noise"
 
 
 def _frames(band: Summary) -> str:
     text = (
-        f"At {band['band']} Hz: {counted(band['n_frames'], 'frame')}, "
-        f"{number(band['frames_per_s'])} a second"
+        f"Frames at {band['band']} Hz: {band['n_frames']:,}, or {number(band['frames_per_s'])} a "
+        f"second, filling {band['frame_time_share']:.0%} of the time."
     )
-    if band["n_frames"]:
-        text += f", lasting {number(band['frame_mean_ms'])} ms on average"
     if not band["surrogates"]:
-        return f"{text}."
+        return text
     return (
-        f"{text}. Against the same threshold the surrogates give "
-        f"{_rates(band, 'frames_per_s')}. {_verdict(band, 'n_frames')}"
+        f"{text} At the same threshold the surrogates give {_rates(band, 'frames_per_s')} a "
+        f"second. {_verdict(band, 'n_frames')}, where they fill "
+        f"{band['surrogates'][_STRICT]['frame_time_share']:.0%}."
     )
 
 
 def _why_no_cones(band: Summary, settings: Settings) -> str:
-    """Name the criterion that left nothing, or else the one that rejected most."""
+    """Name the criterion that rejected the largest share of what it tested."""
     counts, tests = band["cone_criteria"], settings.cones.tests()
-    name = max(counts, key=lambda name: counts[name]["rejected"] / max(counts[name]["tested"], 1))
+    # The 20 keeps a criterion that saw only a handful from counting as the hardest.
+    name = max(counts, key=lambda name: counts[name]["rejected"] / (counts[name]["tested"] + 20))
     if not counts[name]["rejected"]:
         return ""
     unit, asked, option = tests[name]
@@ -66,18 +66,18 @@ def _cones(band: Summary, settings: Settings) -> str:
     if band["n_cones"]:
         medians = band["cone_medians"]
         text = (
-            f"At {band['band']} Hz: {counted(band['n_cones'], 'stable phase cone')}, "
+            f"Stable phase cones at {band['band']} Hz: {band['n_cones']:,}, or "
             f"{number(band['cones_per_s'])} a second, with a median gradient of "
             f"{number(medians['gradient_rad_mm'])} rad/mm and velocity of "
             f"{number(medians['velocity_m_s'])} m/s; {band['n_cones_meeting_published']:,} "
             "within the published limits on velocity and phase SD."
         )
     else:
-        text = f"At {band['band']} Hz: no stable phase cones.{_why_no_cones(band, settings)}"
+        text = f"Stable phase cones at {band['band']} Hz: none.{_why_no_cones(band, settings)}"
     if band["surrogates"]:
         if any(one["n_cones"] for one in (band, *band["surrogates"].values())):
             text += f" The surrogates give {_rates(band, 'cones_per_s')} a second."
-            text += f" {_verdict(band, 'n_cones')}" if band["n_cones"] else ""
+            text += f" {_verdict(band, 'n_cones')}." if band["n_cones"] else ""
         else:
             text += " The surrogates give none either."
     if (band["plane_wave_share"] or 0) >= 0.05:
@@ -108,20 +108,29 @@ def _recording(summary: Summary) -> str:
     return text.strip()
 
 
+def _caution(settings: Settings) -> str:
+    text = "Surrogates were turned off, so these rates have no control."
+    if settings.surrogates:
+        text = (
+            "Shared-phase noise keeps the recording's spectra and correlations, and is the "
+            "strictest of the four controls."
+        )
+    if settings.threshold is None:
+        text += (
+            f" The threshold is the recording's own {100 * settings.quantile:g}% quantile, so any "
+            "signal has frames: their number alone is no evidence of cortical states."
+        )
+    return text
+
+
 def _sentences(summary: Summary, settings: Settings) -> Iterator[str]:
     yield _recording(summary)
     bands = [band for band in summary["bands"] if band["analysed_s"]]
     framed = [band for band in bands if "n_frames" in band]
     yield from (_frames(band) for band in framed)
-    if framed and settings.threshold is None:
-        yield (
-            f"The threshold for frames is the {100 * settings.quantile:g}% quantile of the "
-            "recording's own marker, so any signal has frames, noise too. Their number alone "
-            "is no evidence of cortical states."
-        )
     yield from (_cones(band, settings) for band in bands if band.get("cones_per_s") is not None)
-    if bands and not settings.surrogates:
-        yield "Surrogates were turned off, so these rates have no control."
+    if framed:
+        yield _caution(settings)
     by_reason: dict[str, list[str]] = {}
     for measure, reason in summary["left_out"].items():
         by_reason.setdefault(reason, []).append(measure)
