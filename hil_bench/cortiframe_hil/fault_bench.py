@@ -30,6 +30,8 @@ _REQUESTS = {
     "stale": Stimulus(output=3, width_ms=1),
     "nothing": None,
 }
+# Each request is kept up until well after the rest that the last stimulus has earned.
+_SCRIPT = ["train"] * 14 + ["too long"] * 12 + ["stale"] * 3 + ["pulse"] * 13 + ["nothing"]
 _LIMITS = Limits(deadline_ms=40, max_pulse_ms=5, refractory_ms=60, max_duty=0.1)
 _MOST_TIMING_ERROR_MS = 50.0
 
@@ -65,7 +67,7 @@ def run_scenario(fault: str, *, seconds: float = 3.0, seed: int = 0, **settings:
     faults = [] if fault == "none" else [fault]
     if fault == "hang":
         seconds += 3  # the watchdog's time
-    model: Any = Metronome(7, list(_REQUESTS))
+    model: Any = Metronome(7, _SCRIPT)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "recording")
         with (
@@ -80,9 +82,11 @@ def run_scenario(fault: str, *, seconds: float = 3.0, seed: int = 0, **settings:
             ) as rig,
         ):
             rig.arm()
+            waited = 0
             for _ in rig.decisions(seconds):
                 # As a user might: arm again a while after a fault, to try the gate once more.
-                if not rig.source.health.armed and rig.status()["decisions"] % 20 == 0:
+                waited = 0 if rig.source.health.armed else waited + 1
+                if waited % 15 == 14:
                     with suppress(CortiframeError):
                         rig.arm()
         return _judge(fault, emulator, open_recording(path), rig.status(), seconds)
@@ -125,6 +129,8 @@ def _judge(
         "no pulse fired, so the gate went untested": not pins.pulses,
         "the pins are high or armed at the end": pins.high or pins.armed,
         "the pulses reported are not those seen": not restarts and reported != len(pins.pulses),
+        "the device did not act on each decision once": not restarts
+        and status["decisions"] != status["decisions_on_device"],
     }.items():
         if happened:
             problems.append(problem)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cortiframe.decisions import Decision
+from cortiframe.errors import CortiframeError
 from cortiframe.frames import FrameDetector
 from cortiframe.link import Device
 from cortiframe.loop import Listener, Rig
@@ -26,7 +27,9 @@ class Spread:
 
     @classmethod
     def of(cls, microseconds: list[int]) -> "Spread":
-        values = np.percentile(microseconds or [np.nan], [50, 99, 100]) / 1000
+        if not microseconds:
+            raise CortiframeError("no round trip was completed; check the link with `selftest`")
+        values = np.percentile(microseconds, [50, 99, 100]) / 1000
         return cls(len(microseconds), *values.tolist())
 
 

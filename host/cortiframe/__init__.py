@@ -24,6 +24,7 @@ _PUBLIC = {
     "Stimulus": "stimuli",
     "analyze": "analysis",
     "classify": "classification",
+    "erp": "evoked",
     "evaluate": "classification",
     "load_model": "classification",
     "open_signal": "files",

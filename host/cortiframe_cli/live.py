@@ -93,4 +93,6 @@ def summary(status: dict[str, Any]) -> str:
         lines.append(
             f"stimuli: {status['stimuli']} fired, {status['sham_stimuli']} sham; refused: {refused}"
         )
+    if status["disarmed_by"]:
+        lines.append(f"the device disarmed itself: {', '.join(status['disarmed_by'])}")
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """The entry point: gathers the commands and turns errors into one line and exit status 2."""
 
+import io
 import json
 import sys
 from importlib import import_module
@@ -65,6 +66,8 @@ def _dispatch(app: typer.Typer, args: list[str]) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for terminals that have no µ
     args = sys.argv[1:] if argv is None else argv
     if args == ["--version"]:
         print(f"cortiframe {__version__}")

@@ -74,7 +74,12 @@ def run(
         max_duty=max_duty,
         heartbeat_ms=heartbeat_ms,
     )
-    emulated = {"faults": faults or (), "fast": fast, "front_end": front_end, "seed": seed}
+    emulated: dict[str, Any] = {
+        "faults": faults or (),
+        "fast": fast,
+        "front_end": front_end,
+        "seed": seed,
+    }
     emulated |= {"channels": channels, "unit": unit, "markers": markers}
     device: dict[str, Any] = {"gain": gain, "input": input, "packet_ms": packet_ms, "baud": baud}
     if lsl_network:

@@ -58,7 +58,7 @@ def unstuff(frame: bytes) -> bytes | None:
         at += code
         if code < 255 and at < len(frame):
             runs.append(b"\0")
-    return b"".join(runs)
+    return b"".join(runs) if runs else None
 
 
 class Encoder:

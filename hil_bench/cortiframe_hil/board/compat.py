@@ -23,6 +23,14 @@ else:
     heap_lock = heap_unlock = int
 
 
+class Module:
+    """Stands in `sys.modules` for one of the board's modules."""
+
+    def __init__(self, **names: object) -> None:
+        for name, value in names.items():
+            setattr(self, name, value)
+
+
 def ptr32(buffer: object) -> "Any":
     """Stands in for viper's cast under CPython."""
     return buffer

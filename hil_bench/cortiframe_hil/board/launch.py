@@ -6,15 +6,10 @@ import json
 import sys
 
 from cortiframe_hil.board import compat, peripherals, records, usb
+from cortiframe_hil.board.compat import Module
 from cortiframe_hil.board.world import NEVER, World
 
 _TICKS = 1 << 30  # ticks wrap here on a 32-bit board
-
-
-class _Module:
-    def __init__(self, **names: object) -> None:
-        for name, value in names.items():
-            setattr(self, name, value)
 
 
 def _install(world: World) -> None:
@@ -23,7 +18,7 @@ def _install(world: World) -> None:
     peripherals.attach(world)
     modules = {
         "machine": peripherals,
-        "time": _Module(
+        "time": Module(
             ticks_us=lambda: (start_us + world.sync() // 1000) % _TICKS,
             ticks_ms=lambda: (start_ms + world.sync() // 1_000_000) % _TICKS,
             ticks_add=lambda ticks, delta: (ticks + delta) % _TICKS,
@@ -31,12 +26,12 @@ def _install(world: World) -> None:
             sleep_us=lambda us: world.sleep(us * 1000),
             sleep_ms=lambda ms: world.sleep(ms * 1_000_000),
         ),
-        "select": _Module(poll=usb.Poll, POLLIN=usb.POLLIN, POLLOUT=usb.POLLOUT),
-        "micropython": _Module(const=lambda x: x, viper=lambda f: f, kbd_intr=port.kbd_intr),
-        "sys": _Module(stdin=port, stdout=port, implementation=_Module(_machine="RP2040")),
+        "select": Module(poll=usb.Poll, POLLIN=usb.POLLIN, POLLOUT=usb.POLLOUT),
+        "micropython": Module(const=lambda x: x, viper=lambda f: f, kbd_intr=port.kbd_intr),
+        "sys": Module(stdin=port, stdout=port, implementation=Module(_machine="RP2040")),
     }
     if not compat.IS_MICROPYTHON:
-        modules["gc"] = _Module(collect=int, mem_free=compat.mem_free)
+        modules["gc"] = Module(collect=int, mem_free=compat.mem_free)
     sys.modules.update(modules)  # type: ignore[arg-type]
 
 

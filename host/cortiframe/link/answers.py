@@ -56,7 +56,7 @@ class Answers:
 
     def due(self, now: float, index_offset: int) -> list[tuple[int, ...]]:
         """The fields of the DECISION messages to send now."""
-        messages = []
+        messages: list[tuple[int, ...]] = []
         oldest = next(iter(self._waiting), 0)
         for number, item in islice(self._waiting.items(), m.DECISION_WINDOW):
             if number < oldest + m.DECISION_WINDOW and now >= item.send_at:

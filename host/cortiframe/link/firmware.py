@@ -19,12 +19,13 @@ from cortiframe_protocol import messages as m
 
 _PACKAGES = ("cortiframe_protocol", "cortiframe_device")
 # Sources on the board would be imported in place of the compiled files.
-_REMOVE_OLD = f"""
+_CLEAR_FOLDERS = f"""
 import os
 for folder in {_PACKAGES}:
-    if folder in os.listdir():
-        for name in os.listdir(folder):
-            os.remove(folder + "/" + name)
+    if folder not in os.listdir():
+        os.mkdir(folder)
+    for name in os.listdir(folder):
+        os.remove(folder + "/" + name)
 """
 
 
@@ -104,17 +105,19 @@ def to_repl(port: str) -> bool:
 
 def deploy(port: str, rig: dict[str, Any] | None = None, *, reset: bool = True) -> list[str]:
     """Copy the compiled firmware, and `rig` as rig.json, to a board. Returns the files' names."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
         compile_files(firmware_files(), folder)
         if rig:
             (folder / "rig.json").write_text(json.dumps(rig))
         to_repl(port)
         # main.py goes last, so that a board with half the firmware does not start it.
-        tops = sorted(map(str, folder.iterdir()), key=lambda path: path.endswith("main.py"))
-        steps = ["connect", port, "resume", "exec", _REMOVE_OLD, "+", "cp", "-r", *tops, ":"]
+        names = [path.relative_to(folder).as_posix() for path in folder.rglob("*.*")]
+        steps = ["connect", port, "resume", "exec", _CLEAR_FOLDERS]
+        for name in sorted(names, key=lambda name: name == "main.py"):
+            steps += ["+", "cp", str(folder / name), f":{name}"]
         _mpremote(*steps, *(["+", "reset"] if reset else []))
-        return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+        return sorted(names)
 
 
 def _mpremote(*args: str) -> None:

@@ -178,6 +178,7 @@ class Rig:
             "sham_stimuli": tally.events["sham"],
             "refused": dict(tally.refusals),
             "faults": dict(tally.faults),
+            "disarmed_by": dict(tally.disarms),
             "latency_ms": tally.latency_ms,
             "bad_channels": {name: state for name, state in states if state != "good"},
             "n_channels": self.info.n_channels,

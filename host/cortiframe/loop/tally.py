@@ -13,6 +13,7 @@ class Tally:
         self.events: Counter[str] = Counter()
         self.refusals: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
+        self.disarms: Counter[str] = Counter()
         self.skipped_samples = 0
         self._latencies_us: deque[int] = deque(maxlen=200)
 
@@ -24,6 +25,8 @@ class Tally:
             self.refusals[event.detail["cause"]] += 1
         elif event.kind == "fault":
             self.faults[event.detail["cause"]] += 1
+        elif event.kind == "disarmed" and event.detail["cause"] != "command":
+            self.disarms[event.detail["cause"]] += 1
         elif event.kind == "skipped":
             self.skipped_samples += event.detail["samples"]
 

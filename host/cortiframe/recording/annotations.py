@@ -23,8 +23,8 @@ def annotate(
         for start, stop in spans:
             yield Annotation(start / rate_hz, (stop - start) / rate_hz, text)
     for event in events:
-        if text := event_text(event):
-            yield Annotation(max(0, event.sample) / rate_hz, _duration_s(event), text)
+        if words := event_text(event):
+            yield Annotation(max(0, event.sample) / rate_hz, _duration_s(event), words)
 
 
 def event_text(event: Event) -> str | None:

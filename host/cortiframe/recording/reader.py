@@ -73,7 +73,7 @@ class Recording(Signal):
         ]
 
     def read_uv(self, start: int, stop: int) -> Floats:
-        return self.read_counts(start, stop) * self.uv_per_count
+        return self.read_counts(start, stop) * np.float64(self.uv_per_count)
 
     def read_counts(self, start: int, stop: int) -> Counts:
         out = self._read_stored(start, stop)

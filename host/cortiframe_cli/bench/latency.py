@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -31,7 +31,7 @@ def latency(
     from cortiframe_hil.scripted import known_signal
 
     loaded = load_model(model) if model else None
-    emulated = {}
+    emulated: dict[str, Any] = {}
     with ExitStack() as stack:
         if port == "emu:":
             signal = known_signal(rate_hz=rate or (loaded.rate_hz if loaded else 500.0))

@@ -1,0 +1,122 @@
+import re
+
+import pytest
+
+from cortiframe_hil import fault_bench, process
+from cortiframe_hil.fault_bench import SCENARIOS, run_scenario
+from cortiframe_hil.faults import Corruptor
+from cortiframe_protocol import framing
+
+pytestmark = pytest.mark.xdist_group("faults")
+LOSSY = ("reset", "hang", "missed-irq", "dead-chip", "stall=1600", "unplug=1600")
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    return {outcome.fault: outcome for outcome in fault_bench.run_scenarios(seconds=3.2)}
+
+
+@pytest.mark.parametrize("fault", SCENARIOS)
+def test_no_wrong_sample_and_no_stray_stimulus(outcomes, fault):
+    outcome = outcomes[fault]
+    assert (outcome.problems, outcome.wrong, outcome.out_of_policy) == ([], 0, 0)
+    assert outcome.recorded + outcome.marked_lost == outcome.sent
+    assert (outcome.marked_lost > 0) == (fault in LOSSY)
+    status = outcome.status
+    assert status["lost_samples"] + status["bad_chip_samples"] == outcome.marked_lost
+    if fault not in ("reset", "hang"):
+        assert status["decisions"] == status["decisions_acknowledged"]
+
+
+def test_each_fault_really_struck(outcomes):
+    status = {fault: outcome.status for fault, outcome in outcomes.items()}
+    assert status["none"]["bad_frames"] == status["none"]["reconnects"] == 0
+    assert {"late", "too long", "refractory", "duty"} <= set(status["none"]["refused"])
+    for fault in ("noise", "flip", "drop", "repeat", "insert", "repl"):
+        assert status[fault]["bad_frames"] > 0
+        assert status[fault]["resent_samples"] > 0
+    for fault in ("unplug", "reset", "hang"):
+        assert status[fault]["reconnects"] == 1
+    assert "no heartbeat" in status["stall"]["disarmed_by"]
+    assert "scans missed" in status["missed-irq"]["disarmed_by"]
+    for fault in ("unplug", "reset", "dead-chip"):
+        assert status[fault]["refused"]["disarmed"] > 0
+    for fault in ("railed", "flat", "hum"):
+        assert status[fault]["bad_channels"] == {"E1": fault}
+    assert "latency timer" in status["lumps"]["advice"][0]
+    assert status["stall=1600"]["overruns"] == outcomes["stall=1600"].marked_lost
+    assert outcomes["missed-irq"].marked_lost == 5
+    assert status["dead-chip"]["faults"] == {"chip failed": 1}
+
+
+def test_a_dead_rhd2132_is_caught_too():
+    outcome = run_scenario("dead-chip", seconds=2, front_end="rhd2132", fast=True)
+    assert outcome.passed
+    assert outcome.status["faults"] == {"chip failed": 1}
+
+
+def test_half_a_minute_with_one_bad_byte_in_20000_loses_nothing():
+    outcome = run_scenario("noise", seconds=30, fast=True, seed=1)
+    assert (outcome.passed, outcome.recorded, outcome.marked_lost) == (True, 15000, 0)
+    assert outcome.resent > 100
+
+
+def test_the_bench_fails_without_the_crc(monkeypatch):
+    class Anything:
+        def __eq__(self, other):
+            return True
+
+    monkeypatch.setattr(framing, "_CRC_RESIDUE", Anything())
+    outcome = run_scenario("flip=30000", seconds=4, fast=True)
+    assert outcome.wrong > 0
+    assert not outcome.passed
+
+
+@pytest.mark.parametrize(
+    ("file", "sound", "broken", "words"),
+    [
+        ("gate.py", "age_us > self._deadline_us", "False", "deadline"),
+        ("gate.py", "width > self._max_pulse_us", "False", "were allowed"),
+        ("gate.py", "count * width // self._duty", "0", "duty"),
+        ("gate.py", "length + self._refractory_us", "length", "refractory"),
+        ("gate.py", "self._outputs[self._output](0)", "pass", "did not end"),
+        ("sampler.py", "flags = 0", "flags = len([0] * 9) - 9", "allocated"),
+        ("firmware.py", "micropython.kbd_intr(-1)", "pass", None),
+    ],
+)
+def test_the_bench_fails_when_the_firmware_is_broken(
+    cli, monkeypatch, tmp_path, file, sound, broken, words
+):
+    if words == "allocated" and process.default_interpreter() != "micropython":
+        pytest.skip("only MicroPython can lock its heap")
+    files = process.firmware_files()
+    text = files[f"cortiframe_device/{file}"].read_text()
+    assert sound in text
+    (tmp_path / file).write_text(text.replace(sound, broken))
+    files[f"cortiframe_device/{file}"] = tmp_path / file
+    monkeypatch.setattr(process, "firmware_files", lambda: files)
+    result = cli("bench", "faults", "--fault", "none", "--seconds", 2)
+    assert result.status != 0
+    assert words is None or re.search(words, result.out)
+
+
+def test_corruption_is_seeded_and_at_the_rate_asked():
+    data = bytes(range(256)) * 4000
+    first, again, other = (Corruptor({"flip": 1000}, seed, commands=False) for seed in (1, 1, 2))
+    damaged = first(data)
+    assert damaged == again(data[:777]) + again(data[777:]) != other(data)
+    assert sum(a != b for a, b in zip(data, damaged, strict=True)) == pytest.approx(1024, rel=0.1)
+
+
+def test_bench_latency_times_every_decision(cli):
+    result = cli("bench", "latency", "--seconds", 1, "--json").json
+    for kind in ("loop", "echo"):
+        spread = result[kind]
+        assert spread["n"] > 10
+        assert 0 < spread["median_ms"] <= spread["p99_ms"] <= spread["worst_ms"]
+
+
+def test_bench_latency_drives_no_pin_of_a_board_unasked(cli, emulator):
+    device = emulator()
+    assert cli("bench", "latency", device.port, "--seconds", 1, "--json").json["sham"]
+    assert device.pins.pulses == []

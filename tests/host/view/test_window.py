@@ -1,0 +1,79 @@
+"""The live view, in a real window under Xvfb."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cortiframe import Rig, Stimulus
+from cortiframe.view import LiveView, feeder
+from cortiframe_hil.scripted import Metronome
+
+
+@pytest.fixture
+def screen(monkeypatch, tmp_path):
+    """A function that gives the screen's pixels, as (rows, columns, RGB)."""
+    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Xvfb and xdotool")
+    options = ["-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1280x760x24"]
+    with subprocess.Popen(["Xvfb", *options, "-fbdir", tmp_path], stdout=subprocess.PIPE) as server:
+        monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
+        monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+
+        def pixels():
+            data = (tmp_path / "Xvfb_screen0").read_bytes()[-1280 * 760 * 4 :]
+            return np.frombuffer(data, np.uint8).reshape(760, 1280, 4)[..., 2::-1]
+
+        yield pixels
+        server.terminate()
+
+
+def count(pixels, colour):
+    return int((pixels == list(bytes.fromhex(colour))).all(axis=2).sum())
+
+
+def test_it_shows_the_run_and_its_key_disarms(screen, emulator, rabbit_model):
+    device = emulator(faults=["railed=3"])
+    seen = []
+    with Rig(device.port, model=rabbit_model, rule=lambda _: None, listeners=[LiveView()]) as rig:
+        rig.arm()
+        for _ in rig.decisions(40):
+            pixels = screen()
+            banner, traces, maps = pixels[:50, :150], pixels[60:, :800], pixels[60:, 850:]
+            drawn = count(traces, "333333") > 3000 and count(traces, "0072b2") > 500
+            if (
+                not seen
+                and drawn
+                and count(banner, "c62828") > 1000
+                and count(maps, "d62728") > 200
+            ):
+                seen.append("armed, with a railed electrode")
+                assert device.pins.armed
+                subprocess.run(["xdotool", "mousemove", "600", "400", "key", "space"], check=True)
+            elif len(seen) == 1 and count(banner, "2e7d32") > 1000:
+                seen.append("disarmed")
+                assert not device.pins.armed
+                rig.stop()
+    assert len(seen) == 2
+
+
+@pytest.mark.parametrize("blow", ["SIGSTOP", "SIGKILL"])
+def test_a_frozen_or_closed_window_costs_nothing(screen, emulator, blow):
+    view = LiveView()
+    settings = {"model": Metronome(100), "rule": lambda _: Stimulus(), "listeners": [view]}
+    with Rig(emulator(fast=True).port, **settings) as rig:
+        rig.arm()
+        for _ in rig.decisions(9.9):
+            view.process.send_signal(getattr(signal, blow))
+    status = rig.status()
+    assert (status["lost_samples"], status["stimuli"], status["refused"]) == (0, 49, {})
+
+
+def test_a_missing_extra_gives_the_pip_command(refusal, monkeypatch):
+    monkeypatch.setattr(feeder, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "pyqtgraph", None)
+    assert 'pip install "cortiframe[view]"' in refusal("run", "emu:", "--view")
