@@ -18,7 +18,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.outputs import versions
 from cortiframe_kernels import active_path
 
-SECTIONS = ("chain", "paths", "scaling", "cones", "startup")
+SECTIONS = ("chain", "paths", "scaling", "cones", "decoding", "loop", "firmware", "startup")
 
 
 def processor() -> str:
