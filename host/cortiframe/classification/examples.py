@@ -5,6 +5,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
         all(map(math.isfinite, window)) and window[1] - window[0] >= SHORTEST_S
     ):
         raise CortiframeError(
-            f"--window {window[0]:g} {window[1]:g} must end at least {SHORTEST_S:g} s after it starts"
+            f"--window {window[0]:g} {window[1]:g} must rise by {SHORTEST_S:g} s or more"
         )
     signals = _alike(sources)
     _check_labels(signals, labels, window)
@@ -108,6 +109,15 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
             raise CortiframeError(f"every trial of {label!r} is {reason}; check --window")
     notes = [f"trials left out: {dropped} ({reason})"] if dropped else []
     return Examples(signals, tuple(labels), sorted(trials), quiet, sound, notes)
+
+
+def stretches(examples: Examples) -> list[Trial]:
+    """The unbroken stretches that the trials and the quiet spans make up, without their labels."""
+    return [
+        Trial(file, *span, -1)
+        for file, group in groupby(sorted([*examples.trials, *examples.quiet]), lambda t: t.file)
+        for span in merge_spans((trial.start, trial.stop) for trial in group)
+    ]
 
 
 def spread(items: Sequence[Trial], most: int) -> list[Trial]:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 from cortiframe.classification.model import Model, few, stream_for
 from cortiframe.classification.scoring import score_decisions
 from cortiframe.decisions import Decision
 from cortiframe.signals import Annotation, Signal
+
+_SCORE = ("planted", "found", "right", "f1", "median_delay_s")
 
 
 def replay(
@@ -44,7 +45,7 @@ def replay(
         "by_label": {label: made[label] for label in model.labels},
         "seconds": signal.duration_s,
         "min_confidence": model.min_confidence,
-        "score": asdict(score) | {"f1": score.f1} if planted else None,
+        "score": {name: getattr(score, name) for name in _SCORE} if planted else None,
         "bad_channels": often_bad,
         "notes": notes,
     }

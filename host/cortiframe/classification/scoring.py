@@ -1,7 +1,7 @@
 """Decisions against the truth."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 
 import numpy as np
@@ -16,7 +16,11 @@ class Score:
     planted: int
     found: int  #: decisions made
     right: int  #: planted frames hit
-    median_delay_s: float | None  #: from a frame's onset to the decision that hit it
+    delays_s: tuple[float, ...] = field(repr=False)  #: from each hit frame's onset to its decision
+
+    @property
+    def median_delay_s(self) -> float | None:
+        return median(self.delays_s) if self.delays_s else None
 
     @property
     def f1(self) -> float:
@@ -56,7 +60,7 @@ def score_decisions(decisions: Iterable[Decision], planted: Iterable[Annotation]
         for decision, hit in zip(decisions, hits, strict=True)
         if hit >= 0
     ]
-    return Score(len(truth), len(decisions), len(delays), median(delays) if delays else None)
+    return Score(len(truth), len(decisions), len(delays), tuple(delays))
 
 
 def confusion_matrix(truth: ArrayLike, predicted: ArrayLike, n_labels: int) -> NDArray[np.intp]:

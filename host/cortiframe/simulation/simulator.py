@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cortiframe.errors import CortiframeError
+from cortiframe.layout.geometry import grid_positions
 from cortiframe.limits import check_band, check_stream
 from cortiframe.signals import Annotation, ArraySignal, Floats, Signal, default_names
 from cortiframe.simulation import noise, planting
 from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
-from cortiframe.simulation.tissue import SPECIES, grid_positions, mixing_matrix
+from cortiframe.simulation.tissue import SPECIES, mixing_matrix
 
 STATES = ("asleep", "resting", "active")
 BACKGROUNDS = ("power-law", "feedback")
@@ -84,7 +85,7 @@ class Simulator:
             raise CortiframeError(f"mains at {mains_hz:g} Hz must lie below {rate / 2:g} Hz")
 
         self.channel_names = tuple(default_names(n_channels))
-        self.positions_mm = grid_positions(grid, tissue.pitch_mm)
+        self.positions_mm = grid_positions(*grid, tissue.pitch_mm)
         #: The amplitude patterns, (4, channels), in the order of `FRAME_LABELS`.
         self.patterns = planting.frame_patterns(n_channels, pattern_seed)
         #: The number of samples read so far.

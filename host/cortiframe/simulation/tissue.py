@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe.layout.geometry import grid_positions
 from cortiframe.signals import Floats
 
 
@@ -24,15 +25,9 @@ SPECIES = {
 }
 
 
-def grid_positions(shape: tuple[int, int], pitch_mm: float) -> Floats:
-    """(channels, 2) in mm, row by row, with x along the row."""
-    row, column = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
-    return np.column_stack([column, row]) * pitch_mm
-
-
 def mixing_matrix(species: Species, shape: tuple[int, int], *, spatial_pink: bool) -> Floats:
     """Sources to electrodes, as `sources @ matrix`, scaled to keep the mean variance."""
-    positions = grid_positions(shape, species.pitch_mm)
+    positions = grid_positions(*shape, species.pitch_mm)
     squared = ((positions[:, None] - positions[None]) ** 2).sum(axis=-1)
     near, far = species.depth_mm - species.pole_mm, species.depth_mm + species.pole_mm
     matrix = (squared + near**2) ** -0.5 - (squared + far**2) ** -0.5  # the paper's eq. 2

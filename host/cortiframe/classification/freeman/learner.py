@@ -1,14 +1,15 @@
 """Training the freeman method: centroids from the He peaks of trials, thresholds by tuning."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import groupby, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cortiframe.classification.calibration import confidence_table, temperature
-from cortiframe.classification.examples import Examples, Trial, cut, spread
+from cortiframe.classification.examples import Examples, Trial, cut, spread, stretches
+from cortiframe.classification.folds import runs
 from cortiframe.classification.freeman.stream import detectors, middle, nearest
 from cortiframe.classification.learner import BaseLearner, Classes, Progress, Setup
 from cortiframe.classification.model import Arrays, Model
@@ -16,7 +17,7 @@ from cortiframe.classification.scoring import match
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import Frame, FrameDetector, design
 from cortiframe.limits import Band
-from cortiframe.signals import Floats, merge_spans
+from cortiframe.signals import Floats
 
 QUANTILES = (0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)  # of He, tried as the threshold
 LEAST_MS = (10.0, 20.0, 40.0)  # tried as a frame's least duration
@@ -70,9 +71,7 @@ class Learner(BaseLearner):
         table = confidence_table([], [], 0.0)
         if for_streams:
             # Each half of the data is judged by the other half's centroids.
-            late = np.zeros(len(classes), bool)
-            for label in set(classes):
-                late[np.array_split(np.flatnonzero(classes == label), 2)[1]] = True
+            late = runs(classes, 2) == 1
             halves = [self._centroids(classes, part) for part in (late, ~late) if part.any()]
             halves = [half | {"members": arrays["members"]} for half in halves * 2][:2]
             scores = np.where(late[:, None], *(_scores(self._patterns, h) for h in halves[::-1]))
@@ -173,13 +172,8 @@ class _Bank:
 
 
 def _tuning_pieces(examples: Examples) -> list[Trial]:
-    joined = [
-        Trial(file, *span, -1)
-        for file, group in groupby(sorted([*examples.trials, *examples.quiet]), lambda t: t.file)
-        for span in merge_spans((trial.start, trial.stop) for trial in group)
-    ]
     seconds = min(15.0, 2**22 / examples.n_channels / examples.rate_hz)
-    return spread(cut(joined, round(seconds * examples.rate_hz)), round(TUNING_S / 15))
+    return spread(cut(stretches(examples), round(seconds * examples.rate_hz)), round(TUNING_S / 15))
 
 
 def _trial_patterns(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cortiframe.classification.examples import Examples, Trial, cut, spread
+from cortiframe.classification.examples import Examples, Trial, cut, spread, stretches
 from cortiframe.classification.learner import Setup
 from cortiframe.classification.matched.stream import conditioner
 from cortiframe.classification.model import Arrays
@@ -40,13 +40,7 @@ def fit_front(examples: Examples, setup: Setup) -> tuple[dict[str, Any], Arrays]
         "work_rate_hz": work_rate,
         "lines_hz": [k * hz for k in (1, 2, 3) for hz in mains if k * hz < 0.49 * work_rate],
     }
-    everything = [trial._replace(label=-1) for trial in (*examples.trials, *examples.quiet)]
-    joined = [
-        Trial(file, *span, -1)
-        for file, group in groupby(sorted(everything), key=lambda trial: trial.file)
-        for span in merge_spans((trial.start, trial.stop) for trial in group)
-    ]
-    pieces = spread(cut(joined, round(rate)), 60)
+    pieces = spread(cut(stretches(examples), round(rate)), 60)
     pieces = [piece for piece in pieces if piece.stop - piece.start >= 4 * decimation]
 
     # A first guess at the scale, from the raw steps, keeps the samples clear of both limits.

@@ -7,6 +7,7 @@ import numpy as np
 
 from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.examples import Examples, Trial, cut
+from cortiframe.classification.folds import runs
 from cortiframe.classification.learner import BaseLearner, Classes, Progress, Setup
 from cortiframe.classification.matched.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.matched.frames import FrameDesign
@@ -46,7 +47,7 @@ class Learner(BaseLearner):
     def _calibrate(
         self, rng: np.random.Generator, report: Progress
     ) -> tuple[Any, float, dict[str, Any]]:
-        """Train on part of the clips, run the live detector over the rest, and see what is right."""
+        """Train on part of the clips, and see what the live detector gets right in the rest."""
         labels = self.examples.labels
         counts = np.bincount(self._classes + 1, minlength=len(labels) + 1)
         if counts[1:].min() < 2:
@@ -55,10 +56,7 @@ class Learner(BaseLearner):
                 "the matched method needs at least two of each label"
             )
         n_folds = min(self._design.n_folds, counts[1:].min())
-        folds = np.zeros(len(self._clips), int)
-        for label in range(-1, len(labels)):  # runs in time, so that neighbours stay together
-            members = self._classes == label
-            folds[members] = np.arange(members.sum()) * n_folds // max(members.sum(), 1)
+        folds = runs(self._classes, n_folds)
         margins, right, scores, classes = [], [], [], []
         for fold in range(n_folds):
             report("calibrating", (fold + 1) / (n_folds + 1))

@@ -1,0 +1,144 @@
+"""The methods as a scikit-learn classifier of epochs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from cortiframe.classification.examples import SHORTEST_S, Examples, Trial
+from cortiframe.classification.learner import Mains, learner_class, settle
+from cortiframe.classification.model import check_same_rate, few
+from cortiframe.errors import CortiframeError
+from cortiframe.files.views import step_for
+from cortiframe.limits import Band, check_stream
+from cortiframe.signals import ArraySignal, Floats, default_names
+
+_UV_PER_VOLT = 1e6
+_VOLTS_BELOW = 0.01  # an SD that no EEG has in µV, and none passes in volts
+
+
+class FrameClassifier(ClassifierMixin, BaseEstimator):
+    """Classify epochs, with the integer path that a live run uses.
+
+    `X` is MNE Epochs, a list of them, or an array shaped (epochs, channels, samples) with its
+    `rate_hz`. An array is taken to be in µV, unless its SD in `fit` is under 0.01: then in volts,
+    as `Epochs.get_data()` gives. The other settings are those of `train`.
+
+    After `fit`, `model_` is a `Model` that can be saved. It has seen no "no frame" data.
+    """
+
+    def __init__(
+        self,
+        *,
+        rate_hz: float | None = None,
+        method: str = "matched",
+        bands: Sequence[Band] | None = None,
+        mains: Mains = "auto",
+        random_state: int | None = 0,
+    ) -> None:
+        self.rate_hz = rate_hz
+        self.method = method
+        self.bands = bands
+        self.mains = mains
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: ArrayLike | None = None) -> "FrameClassifier":
+        """Without `y`, the classes of MNE Epochs are their event codes."""
+        data, rate_hz, names = _unpack(X, self.rate_hz)
+        if y is None and not hasattr(X, "events"):
+            raise CortiframeError("fit needs y, the class of each epoch")
+        y = column_or_1d(X.events[:, 2] if y is None else y, warn=True)
+        check_classification_targets(y)
+        if len(y) != len(data):
+            raise CortiframeError(f"there are {len(data)} epochs but {len(y)} classes in y")
+        classes, indices = np.unique(y, return_inverse=True)
+        if len(classes) < 2:
+            raise CortiframeError("y holds one class; a classifier needs at least two")
+        in_volts = names is not None or np.median(data.std(axis=2)) < _VOLTS_BELOW
+        self.uv_per_unit_ = _UV_PER_VOLT if in_volts else 1.0
+        names = names or default_names(data.shape[1])
+        examples = _examples(data * self.uv_per_unit_, rate_hz, names, classes, indices)
+        seed = int(np.random.default_rng(self.random_state).integers(2**31))
+        setup = settle(examples, self.method, self.bands, self.mains, seed)
+        self.model_ = learner_class(self.method)(examples, setup).fit()
+        self.classes_, self.n_features_in_ = classes, data.shape[1]
+        return self
+
+    def _scores(self, X: Any) -> Floats:
+        check_is_fitted(self, "model_")
+        model = self.model_
+        data, rate_hz, names = _unpack(X, self.rate_hz or model.rate_hz)
+        check_same_rate(rate_hz, model.rate_hz, "the classifier was fitted at")
+        if names and list(model.channel_names) != default_names(self.n_features_in_):
+            if missing := [name for name in model.channel_names if name not in names]:
+                raise CortiframeError(f"the epochs lack channels that were fitted: {few(missing)}")
+            data = data[:, [names.index(name) for name in model.channel_names]]
+        if data.shape[1] != self.n_features_in_:
+            raise CortiframeError(
+                f"the epochs have {data.shape[1]} channels, but {self.n_features_in_} were fitted"
+            )
+        uv = data * (_UV_PER_VOLT if names else self.uv_per_unit_)
+        unknown = np.zeros(len(uv), np.intp)
+        examples = _examples(uv, model.rate_hz, model.channel_names, self.classes_, unknown)
+        return learner_class(model.method).trial_scores(model, examples)
+
+    def decision_function(self, X: Any) -> Floats:
+        """Log odds: (epochs,) for the second of two classes, else (epochs, classes)."""
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def predict_proba(self, X: Any) -> Floats:
+        """(epochs, classes), calibrated on epochs held out during `fit`."""
+        return softmax(self._scores(X), axis=1)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        best = self._scores(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+
+def _unpack(X: Any, rate_hz: float | None) -> tuple[Floats, float, list[str] | None]:
+    """The epochs as an array, their rate, and their channels' names if they came from MNE."""
+    parts = X if isinstance(X, list | tuple) else [X]
+    names = None
+    if parts and hasattr(parts[0], "get_data"):  # scikit-learn's splits make lists of Epochs
+        import mne
+
+        info = parts[0].info
+        picks = mne.pick_types(info, eeg=True, ecog=True, seeg=True, dbs=True, exclude="bads")
+        if not len(picks):
+            raise CortiframeError("the epochs have no good EEG, ECoG, sEEG or DBS channels")
+        X = np.concatenate([part.get_data(picks=picks) for part in parts])
+        rate_hz, names = info["sfreq"], [info["ch_names"][pick] for pick in picks]
+    data = np.asarray(X, dtype=np.float64)
+    if data.ndim != 3 or not data.size:
+        raise CortiframeError(f"expected epochs (epochs, channels, samples), got {data.shape}")
+    if rate_hz is None:
+        raise CortiframeError("an array has no sampling rate; give FrameClassifier(rate_hz=...)")
+    check_stream(data.shape[1], rate_hz)
+    if data.shape[2] < SHORTEST_S * rate_hz:
+        raise CortiframeError(f"epochs of {data.shape[2]} samples are under {SHORTEST_S:g} s long")
+    return data, float(rate_hz), names
+
+
+def _examples(
+    uv: Floats, rate_hz: float, names: Sequence[str], classes: NDArray[Any], indices: NDArray[Any]
+) -> Examples:
+    """Each epoch is a signal of its own, so that none colours another."""
+    signals = [ArraySignal(epoch.T, rate_hz, channel_names=names) for epoch in uv]
+    step = step_for(float(np.abs(uv).max()))
+    for signal in signals:
+        signal.uv_per_count = step
+    n = uv.shape[2]
+    trials = [Trial(file, 0, n, int(label)) for file, label in enumerate(indices)]
+    return Examples(signals, tuple(map(str, classes)), trials, [], [[(0, n)]] * len(signals))

@@ -1,0 +1,197 @@
+"""Held-out accuracy, with its interval and its chance level."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import binomtest
+
+from cortiframe.classification.examples import Examples, gather
+from cortiframe.classification.folds import Indices, Split, by_file, split
+from cortiframe.classification.learner import (
+    Classes,
+    Mains,
+    Progress,
+    Setup,
+    learner_class,
+    settle,
+)
+from cortiframe.classification.scoring import confusion_matrix
+from cortiframe.errors import CortiframeError
+from cortiframe.limits import Band
+from cortiframe.signals import Floats
+
+Refit = Callable[[Classes], Classes]
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation:
+    """Every trial, predicted by a model that was trained without it."""
+
+    examples: Examples
+    setup: Setup
+    splits: list[Split]
+    predicted: Classes
+    null: Floats  #: accuracies with the labels permuted
+    p_value: float
+    refitted: bool  #: whether each permutation trained the model again
+
+    @property
+    def n_trials(self) -> int:
+        return len(self.predicted)
+
+    @property
+    def confusion(self) -> Indices:
+        """Counts, with the true label in rows."""
+        return confusion_matrix(self.examples.classes, self.predicted, len(self.examples.labels))
+
+    @property
+    def accuracy(self) -> float:
+        return float(np.trace(self.confusion) / self.n_trials)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95% interval, which takes the trials to be independent."""
+        found = binomtest(int(np.trace(self.confusion)), self.n_trials).proportion_ci(
+            0.95, "wilson"
+        )
+        return float(found.low), float(found.high)
+
+    def summary(self) -> dict[str, Any]:
+        """JSON-ready results."""
+        counts, right = self.confusion.sum(axis=1), self.predicted == self.examples.classes
+        return {
+            "method": self.setup.method,
+            "labels": list(self.examples.labels),
+            "bands": [list(band) for band in self.setup.bands],
+            "held_out": "file" if by_file(self.examples) else "trials",
+            "n_trials": self.n_trials,
+            "accuracy": self.accuracy,
+            "interval_95": list(self.interval),
+            "balanced_accuracy": float((np.diag(self.confusion) / counts).mean()),
+            "chance": float(counts.max() / self.n_trials),
+            "p_value": self.p_value,
+            "n_permutations": len(self.null),
+            "permutation_test": "refitted" if self.refitted else "within folds, Bonferroni",
+            "confusion": self.confusion.tolist(),
+            "fold_accuracies": [float(right[test].mean()) for _, test in self.splits],
+            "notes": self.examples.notes,
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Evaluation: {self.accuracy:.1%} of {self.n_trials} trials, p = {self.p_value:.2g}>"
+        )
+
+
+def evaluate(
+    signals: Any,
+    labels: Sequence[str],
+    *,
+    method: str = "matched",
+    bands: Sequence[Band] | None = None,
+    window: tuple[float, float] | None = None,
+    mains: Mains = "auto",
+    folds: int = 5,
+    permutations: int = 499,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Classify each trial, at its known time, with a model that has not seen it.
+
+    One file is left out at a time; a single file is cut into `folds` runs of trials. The other
+    settings are those of `train`.
+    """
+    report = progress or (lambda stage, done: None)
+    if not 1 <= permutations <= 1_000_000:
+        raise CortiframeError(f"{permutations} permutations is outside 1 to 1,000,000")
+    examples = gather(signals, labels, window)
+    setup = settle(examples, method, bands, mains, seed)
+    _refuse_copies(examples)
+    splits = split(examples, folds)
+    predicted = np.zeros(len(examples.trials), np.intp)
+    refits = []
+    for number, (train, test) in enumerate(splits):
+        report("training and testing", number / len(splits))
+        tested = {examples.trials[index].file for index in test} if by_file(examples) else set()
+        quiet = [span for span in examples.quiet if span.file not in tested]
+        learner, unseen = (
+            learner_class(method)(examples.only(train, quiet), setup),
+            examples.only(test),
+        )
+        model = learner.fit(for_streams=False)
+        predicted[test] = learner.trial_scores(model, unseen).argmax(axis=1)
+        refits.append(learner.refitter(unseen))
+
+    rng, classes = np.random.default_rng(seed), examples.classes
+    quick = [refit for refit in refits if refit]
+    if refitted := len(quick) == len(splits):
+        null, p_value = _refitted_test(classes, predicted, splits, quick, permutations, rng, report)
+    else:
+        null, p_value = _fold_tests(classes, predicted, splits, permutations * len(splits), rng)
+    return Evaluation(examples, setup, splits, predicted, null, p_value, refitted)
+
+
+def _refuse_copies(examples: Examples) -> None:
+    seen: dict[bytes, int] = {}
+    for trial in examples.trials:
+        uv = examples.signals[trial.file].read_uv(trial.start, min(trial.start + 64, trial.stop))
+        first = seen.setdefault(uv[:, :8].tobytes(), trial.file)
+        if first != trial.file and np.ptp(uv[:, :8], axis=0).any():
+            raise CortiframeError(
+                f"files {first + 1} and {trial.file + 1} hold the same trials, so none would be "
+                "held out; give each recording once"
+            )
+
+
+def _p(null: Floats, observed: float) -> float:
+    return float((1 + (null >= observed).sum()) / (1 + len(null)))
+
+
+def _refitted_test(
+    classes: Classes,
+    predicted: Classes,
+    splits: Sequence[Split],
+    refits: Sequence[Refit],
+    permutations: int,
+    rng: np.random.Generator,
+    report: Progress,
+) -> tuple[Floats, float]:
+    """Permute whole trials' labels within each fold, and run all the folds again."""
+
+    def accuracy(labels: Classes) -> float:
+        pairs = zip(splits, refits, strict=True)
+        right = sum((refit(labels[train]) == labels[test]).sum() for (train, test), refit in pairs)
+        return float(right / len(labels))
+
+    null = np.zeros(permutations)
+    for number in range(permutations):
+        report("permuting labels", number / permutations)
+        shuffled = classes.copy()
+        for _, test in splits:
+            shuffled[test] = rng.permutation(classes[test])
+        null[number] = accuracy(shuffled)
+    # The refits work in floating point. Should they differ from the model, the worse one counts.
+    return null, _p(null, min(accuracy(classes), float((predicted == classes).mean())))
+
+
+def _fold_tests(
+    classes: Classes,
+    predicted: Classes,
+    splits: Sequence[Split],
+    permutations: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, float]:
+    """Permute each fold's test labels against its fixed model.
+
+    That is exact for one fold. The folds depend on each other, so the least p-value is multiplied
+    by their number.
+    """
+    total, p_values = np.zeros(permutations), []
+    for _, test in splits:
+        truth, said = classes[test], predicted[test]
+        right = np.array([(rng.permutation(truth) == said).sum() for _ in range(permutations)])
+        p_values.append(_p(right, (truth == said).sum()))
+        total += right
+    return total / len(classes), min(min(p_values) * len(splits), 1.0)

@@ -1,0 +1,154 @@
+"""Held-out accuracy as one setting varies, and the dissimilarity function.
+
+The curves classify RMS patterns by the nearest centroid. Their highest points flatter: test a
+setting that was picked from a curve on new data.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cortiframe.analysis.filters import Array
+from cortiframe.analysis.spatial import spatial_filter
+from cortiframe.classification.toolkit.classifiers import held_out
+from cortiframe.classification.toolkit.epochs import Epochs
+from cortiframe.classification.toolkit.features import feature_vectors, he_of, z_scored
+from cortiframe.errors import CortiframeError
+from cortiframe.layout import Layout
+from cortiframe.limits import Band
+from cortiframe.signals import Floats, true_spans
+
+
+class Curve(NamedTuple):
+    x: Floats
+    y: Floats
+
+
+def _accuracy(epochs: Epochs, features: Floats) -> float:
+    """A trial without a pattern counts as wrong."""
+    right = held_out(features, epochs.classes, epochs.splits) == epochs.classes
+    return float((right & features.any(axis=1)).mean())
+
+
+def _curve(epochs: Epochs, x: Sequence[float] | Floats, features: Iterable[Floats]) -> Curve:
+    return Curve(np.array(x, float), np.array([_accuracy(epochs, each) for each in features]))
+
+
+def band_tuning(epochs: Epochs, bands: Sequence[Band]) -> Curve:
+    """Against the pass band's centre in Hz."""
+    features = (feature_vectors(epochs.analytic(band)) for band in bands)
+    return _curve(epochs, np.mean(bands, axis=1), features)
+
+
+def spatial_tuning(
+    epochs: Epochs,
+    band: Band,
+    layout: Layout,
+    cut_offs: Sequence[float],
+    *,
+    high_pass: bool = False,
+) -> Curve:
+    """Against a spatial filter's cut-off in cycles/mm. It needs a grid or a line."""
+    v = epochs.analytic(band).real
+    kind, scans = "high_pass" if high_pass else "low_pass", v.reshape(-1, v.shape[2])
+    filtered = (spatial_filter(scans, layout, **{kind: f}).reshape(v.shape) for f in cut_offs)
+    return _curve(epochs, cut_offs, map(feature_vectors, filtered))
+
+
+def _frame_patterns(z: Array, he: Array, quantile: float, least: float) -> Floats:
+    """For each trial, the mean pattern at the peaks of its frames; zeros if it has none."""
+    threshold = np.quantile(he, quantile)
+    patterns = np.zeros((len(z), z.shape[2]))
+    for row, trial, trace in zip(patterns, z, he, strict=True):
+        spans = [(a, b) for a, b in true_spans(trace >= threshold) if b - a >= least]
+        if peaks := [a + trace[a:b].argmax() for a, b in spans]:
+            row[:] = z_scored(np.abs(trial[peaks]) ** 2).mean(axis=0)
+    return patterns
+
+
+def _he_tuning(
+    epochs: Epochs, band: Band, x: Sequence[float], settings: Sequence[tuple[float, float]]
+) -> Curve:
+    z = epochs.analytic(band)
+    he = np.array([he_of(trial) for trial in z])
+    features = (_frame_patterns(z, he, q, ms * epochs.rate_hz / 1000) for q, ms in settings)
+    return _curve(epochs, x, features)
+
+
+def threshold_tuning(
+    epochs: Epochs, band: Band, quantiles: Sequence[float], *, least_ms: float = 10.0
+) -> Curve:
+    """Against the threshold of He, as a quantile. The patterns are those at the peaks of He."""
+    return _he_tuning(epochs, band, quantiles, [(quantile, least_ms) for quantile in quantiles])
+
+
+def duration_tuning(
+    epochs: Epochs, band: Band, least_ms: Sequence[float], *, quantile: float = 0.5
+) -> Curve:
+    """Against the time for which He must stay above its threshold."""
+    return _he_tuning(epochs, band, least_ms, [(quantile, ms) for ms in least_ms])
+
+
+def deletion_curve(epochs: Epochs, band: Band, *, repeats: int = 20, seed: int = 0) -> Curve:
+    """Against the number of channels kept: the mean over `repeats` random choices."""
+    features, rng = feature_vectors(epochs.analytic(band)), np.random.default_rng(seed)
+    n = features.shape[1]
+    kept = np.unique(np.geomspace(3, n, 8).round().astype(int))
+    accuracies = [
+        [_accuracy(epochs, z_scored(features[:, rng.permutation(n)[:k]])) for _ in range(repeats)]
+        for k in kept
+    ]
+    return Curve(kept.astype(float), np.mean(accuracies, axis=1))
+
+
+def _stepped(
+    epochs: Epochs, band: Band, before_s: float, after_s: float, window_s: float, step_s: float
+) -> tuple[Floats, list[Floats]]:
+    """Each window's middle, in seconds from the trial's start, and its RMS patterns."""
+    z = epochs.analytic(band, before_s=before_s, after_s=after_s)
+    width, step = round(window_s * epochs.rate_hz), round(step_s * epochs.rate_hz)
+    if not (2 <= width <= z.shape[1] and step >= 1):
+        raise CortiframeError(
+            f"a window of {window_s:g} s every {step_s:g} s does not fit the trials and their rate"
+        )
+    starts = np.arange(0, z.shape[1] - width + 1, step)
+    times = (starts + width / 2) / epochs.rate_hz - before_s
+    return times, [feature_vectors(z[:, start : start + width]) for start in starts]
+
+
+def stepped_scan(
+    epochs: Epochs,
+    band: Band,
+    *,
+    before_s: float = 0.5,
+    after_s: float = 0.5,
+    window_s: float = 0.128,
+    step_s: float = 0.064,
+) -> Curve:
+    """Against the time of a window that steps through the trials (Barrie et al., 1996)."""
+    return _curve(epochs, *_stepped(epochs, band, before_s, after_s, window_s, step_s))
+
+
+def dissimilarity(
+    epochs: Epochs,
+    band: Band,
+    *,
+    before_s: float = 0.5,
+    after_s: float = 0.5,
+    window_s: float = 0.12,
+    step_s: float = 0.02,
+) -> Curve:
+    """How far each trial's pattern lies from the centroid of the control time before the trials.
+
+    `y` is (trials, windows). A trial is measured against the other trials' centroid, so that its
+    own control windows are no nearer than the rest. After Ohl et al. (2001).
+    """
+    times, stepped = _stepped(epochs, band, before_s, after_s, window_s, step_s)
+    control = times + window_s / 2 <= 1e-9
+    if not control.any():
+        raise CortiframeError(f"the control time, {before_s:g} s, is shorter than the window")
+    patterns = np.stack(stepped, axis=1)
+    own = patterns[:, control].mean(axis=1, keepdims=True)
+    centroids = (own.sum(axis=0) - own) / (len(own) - 1)
+    return Curve(times, np.linalg.norm(patterns - centroids, axis=2))
