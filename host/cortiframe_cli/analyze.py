@@ -46,7 +46,7 @@ def analyze(
     cone_carrier_residual: Annotated[Number, _set("0-1", "Fourier: most power left [0.2].")] = None,
     cone_phase_sd: Annotated[Number, _set("RAD", "Most phase SD [1.6; published 0.5].")] = None,
     cone_sdx: Annotated[Number, _set("RAD", "Most SDx in 5 ms [0.1].")] = None,
-    cone_min_power: Annotated[Number, _set("0-1", "Least share of nearby power [0.03].")] = None,
+    cone_min_power: Annotated[Number, _set("0-1", "Least share of nearby power [0.1].")] = None,
     cone_residual: Annotated[Number, _set("0-1", "Most variance left by the cone [0.3].")] = None,
     cone_plane_p: Annotated[Number, _set("P", "Level at which to beat a plane [1e-4].")] = None,
     cone_apex: Annotated[Number, _set("WIDTHS", "Farthest apex from the centre [2].")] = None,

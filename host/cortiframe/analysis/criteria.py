@@ -23,8 +23,9 @@ class ConeCriteria:
     carrier_residual: float = 0.2  #: Fourier method: most power that one frequency may leave
     phase_sd_rad: float = 1.6  #: Hilbert method: most spatial SD of phase
     sdx_rad: float = 0.1  #: Hilbert method: most SDx in 5 ms
-    #: Least power, as a share of the most within 0.2 s. The filter spreads a burst that far.
-    min_power: float = 0.03
+    #: Least power, as a share of the most within 0.2 s in this band or one that overlaps it:
+    #: the sudden start of a burst spreads about a tenth of its power that far.
+    min_power: float = 0.1
     residual: float = 0.3  #: most of the phase's variance that the cone may leave
     apex_widths: float = 2.0  #: farthest apex from the array's centre, in array widths
     plane_p: float = 1e-4  #: the cone must beat a plane wave at this level of an F test

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from cortiframe.analysis.filters import Array
 from cortiframe.analysis.inputs import Data, LayoutLike, as_analytic, as_layout
+from cortiframe.analysis.state import mean_power
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
 from cortiframe.limits import Band
@@ -64,13 +65,13 @@ def fourier_maps(z: Array, turn: Array, centres: Array, reach: int) -> tuple[Arr
     lags = np.arange(-reach, reach + 1)
     maps = np.empty((len(centres), z.shape[1]), z.dtype)
     carrier = np.angle(turn[centres[:, None] + lags].sum(axis=1))
-    power = (z.real**2 + z.imag**2).mean(axis=1)[centres[:, None] + lags].mean(axis=1)
+    power = mean_power(z)[centres[:, None] + lags].mean(axis=1)
     step = max(1, _WINDOW_VALUES // (len(lags) * z.shape[1]))
     for first in range(0, len(centres), step):
         some = slice(first, first + step)
         waves = (np.exp(-1j * carrier[some, None] * lags) / len(lags)).astype(z.dtype)
         maps[some] = (waves[:, None] @ z[centres[some, None] + lags])[:, 0]
-    return maps, carrier, 1 - (np.abs(maps) ** 2).mean(axis=1) / (power + 1e-30)
+    return maps, carrier, 1 - mean_power(maps) / (power + 1e-30)
 
 
 def cells_of(layout: Layout) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from cortiframe.analysis.filters import Array, Mask, band_pass, bridge, filter_reach, widen
 from cortiframe.analysis.hum import subtract_hum
@@ -21,6 +21,7 @@ from cortiframe.limits import Band
 PIECE_S = 30.0
 _PIECE_VALUES = 2**21
 _ARTEFACT_SPREAD_S = 0.05
+_BEYOND_ENVELOPE = 1.6
 _SURELY_ARTEFACT = 5.0  # times the artefact limit
 
 
@@ -130,24 +131,22 @@ class Pieces:
             return uv, np.zeros(len(clean), bool)
         return subtract_hum(uv, clean, self.rate_hz, self.mains_hz, self._bands)
 
-    def _excursions(self, uv: Array, usual: Array) -> Array:
-        """How many usual SDs each sample, or the step to it, strays."""
-        level = uniform_filter1d(uv, max(2, round(self.rate_hz)), axis=0)
-        steps = np.diff(uv, axis=0, prepend=uv[:1])
-        return np.maximum(np.abs(uv - level) / usual[0], np.abs(steps) / usual[1])
-
     def _artefacts(self, uv: Array, clean: Mask) -> Mask:
-        excursions = self._excursions(uv, self._usual)
-        suspects = (excursions > self._limit).any(axis=0)
-        excursions = excursions[:, suspects]
-        found = excursions > self._limit
+        """Where a sample, or the step to it, strays too far on any channel."""
+        level = uniform_filter1d(uv, max(2, round(self.rate_hz)), axis=0)
+        strays = np.abs(uv - level), np.abs(np.diff(uv, axis=0, prepend=uv[:1]))
+        in_sds = np.maximum(strays[0] / self._usual[0], strays[1] / self._usual[1])
+        suspects = (in_sds > self._limit).any(axis=0)
+        in_sds = in_sds[:, suspects]
+        found, spread = in_sds > self._limit, round(_ARTEFACT_SPREAD_S * self.rate_hz)
         if self._span and suspects.any():
-            # A strong burst within the bands is what the analysis looks for. An artefact is
-            # broad, and still stands out when the bands are taken away.
-            rest = uv[:, suspects] - band_pass(uv[:, suspects], self.rate_hz, self._span).real
-            broad = self._excursions(rest, self._usual[:, suspects]) > self._limit / 2
-            found &= broad | (excursions > _SURELY_ARTEFACT * self._limit)
-        return widen(clean & found.any(axis=1), round(_ARTEFACT_SPREAD_S * self.rate_hz))
+            # A strong burst within the bands is what the analysis looks for. It strays no
+            # farther than its own envelope; a pop, a step or muscle does.
+            envelope = np.abs(band_pass(uv[:, suspects], self.rate_hz, self._span))
+            envelope = maximum_filter1d(envelope, 2 * spread + 1, axis=0)
+            broad = np.maximum(*(one[:, suspects] for one in strays)) > _BEYOND_ENVELOPE * envelope
+            found &= broad | (in_sds > _SURELY_ARTEFACT * self._limit)
+        return widen(clean & found.any(axis=1), spread)
 
     def smoothed(self, uv: Array) -> Array:
         """After the spatial filter, if there is one."""

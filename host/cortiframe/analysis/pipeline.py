@@ -19,7 +19,7 @@ from cortiframe.analysis.pieces import Piece
 from cortiframe.analysis.plan import Plan
 from cortiframe.analysis.settings import Settings
 from cortiframe.analysis.surrogates import SURROGATES, seamless_surrogate
-from cortiframe.analysis.tally import Tally
+from cortiframe.analysis.tally import Tally, add_piece
 from cortiframe.files import as_signal
 from cortiframe.limits import Band
 from cortiframe.outputs import PathLike, check_new, new_file, new_folder
@@ -75,8 +75,7 @@ def analyze(
                 # Every piece gets the same channel order, and its own phases and cuts.
                 seed = chosen.seed if kind == "channel order" else rng
                 uv = plan.pieces.smoothed(seamless_surrogate(piece.uv, piece.clean, kind, seed))
-                for band in found:
-                    band.surrogates[kind].process(piece, uv)
+                add_piece([band.surrogates[kind] for band in found], piece, uv)
         tell("drawing the report", 0.0)
         findings = Findings(plan, course, found, shown)
         files.add_course(findings.columns)
@@ -87,10 +86,9 @@ def _add_recording(
     plan: Plan, piece: Piece, found: list[BandFindings], course: Course, files: tables.Tables
 ) -> None:
     course.add(piece)
-    uv = plan.pieces.smoothed(piece.uv)
+    finds = add_piece([band.recording for band in found], piece, plan.pieces.smoothed(piece.uv))
     named_frames, named_cones = [], []
-    for band in found:
-        frames, cones = band.recording.process(piece, uv)
+    for band, (frames, cones) in zip(found, finds, strict=True):
         band.keep(cones)
         course.add_cones(cones)
         name = band_name(band.recording.band)

@@ -61,12 +61,12 @@ def stuck_samples(uv: Array, rate_hz: float) -> Mask:
 
 
 def _starts(source: Source, width: int) -> list[int]:
-    """Windows spread evenly over the unmarked time."""
+    """Windows spread evenly over the unmarked time, overlapping if it is short."""
     edges = np.r_[0, source.marked.ravel(), source.n_samples]
     reached = np.r_[0, np.cumsum(edges[1::2] - edges[::2])]
     if not reached[-1]:
         raise CortiframeError("every sample is in a gap or marked BAD; there is nothing to analyse")
-    count = min(_WINDOWS, -(-reached[-1] // width))
+    count = min(_WINDOWS, 1 + 3 * reached[-1] // width)
     places = np.linspace(0, max(reached[-1] - width, 0), count).astype(int)
     stretch = np.searchsorted(reached, places, side="right") - 1
     starts = edges[::2][stretch] + places - reached[stretch]

@@ -19,7 +19,7 @@ Partner = Literal["steps", "sdx"]
 ALPHA_HZ = (7.5, 12.5)
 SYNCHRONY_WINDOW_S = 0.25
 _WEIGHT_UV = 10.0
-_MAX_PAIRS = 128
+_MAX_PAIRS = 64
 
 
 def phase_raster(
@@ -149,7 +149,7 @@ def synchrony_index(
     """The middles of the clean windows in s, and the entropy index of Tass et al. (1998) in each.
 
     It is 1 when every pair of channels keeps its phase difference and 0 when the differences
-    spread evenly; short windows of noise lie well above 0. Beyond 128 pairs, a fixed draw is used.
+    spread evenly; short windows of noise lie well above 0. Beyond 64 pairs, a fixed draw is used.
     """
     z, rate_hz, valid = as_analytic(data, rate_hz, band, min_channels=2)
     width = max(4, round(window_s * rate_hz))

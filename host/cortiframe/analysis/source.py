@@ -51,5 +51,5 @@ class Source:
         low, high = (start - _REACH) * self.factor, (stop + _REACH) * self.factor
         uv = self.signal.read_uv(max(low, 0), min(high, self.signal.n_samples))
         beyond = (max(-low, 0), max(high - self.signal.n_samples, 0))
-        uv = np.pad(uv, (beyond, (0, 0)), "edge")
+        uv = np.pad(uv, (beyond, (0, 0)), "reflect")
         return resample_poly(uv, 1, self.factor, axis=0)[_REACH:-_REACH]

@@ -36,6 +36,10 @@ class State:
         return np.angle(turn).astype(np.float64) * self.rate_hz / (2 * np.pi)
 
 
+def mean_power(z: Array) -> Array:
+    return (z.real**2 + z.imag**2).mean(axis=1)
+
+
 def turns(z: Array) -> Array:
     """z(t)·conj z(t−1). The first sample repeats the second."""
     product = np.empty_like(z)

@@ -1,6 +1,7 @@
 """Every measure of one band, summed over the pieces of the recording or of one surrogate."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from cortiframe.analysis.plan import Plan
 from cortiframe.analysis.resetting import SYNCHRONY_WINDOW_S, synchrony_of
 from cortiframe.analysis.spatial import first_share_of
 from cortiframe.analysis.spectra import window_starts
-from cortiframe.analysis.state import State, state_of, synchrony_ratio
+from cortiframe.analysis.state import State, mean_power, state_of, synchrony_ratio
 from cortiframe.analysis.tracking import Cone
 from cortiframe.limits import Band
 
@@ -44,13 +45,13 @@ class Tally:
     def _average(self, name: str, values: Array) -> None:
         self._means[name] += values.sum(dtype=np.float64), len(values)
 
-    def process(self, piece: Piece, uv: Array) -> tuple[list[Frame], list[Cone]]:
-        """Add `uv`, which is the piece's samples or a surrogate of them."""
+    def process(
+        self, piece: Piece, uv: Array, z: Array, beside: Array
+    ) -> tuple[list[Frame], list[Cone]]:
         plan, rate_hz = self.plan, self.plan.rate_hz
         valid = trusted(piece.clean, filter_reach(self.band, rate_hz))
         counted = np.zeros_like(valid)
         counted[piece.core] = valid[piece.core]
-        z = band_pass(uv, rate_hz, self.band)
         frames, cones = [], []
         if self.frames:
             state = state_of(z, rate_hz, valid)
@@ -58,7 +59,9 @@ class Tally:
             self._add_state(state, counted)
         if self.cones:
             placed = z.compress(plan.placed, axis=1)
-            cones = self.cones.process(placed, valid, piece.core, piece.first, last=piece.last)
+            cones = self.cones.process(
+                placed, valid, piece.core, piece.first, last=piece.last, beside=beside
+            )
         if counted.any():
             self.samples += int(counted.sum())
             found = count_beats(uv, counted, rate_hz, self.band, NULL_DEPTH)
@@ -127,3 +130,17 @@ class Tally:
         if self._covariance.any():
             found["first_component_share"] = first_share_of(self._covariance)
         return found | {name: _ratio(*sums) for name, sums in self._means.items()}
+
+
+def add_piece(
+    tallies: Sequence[Tally], piece: Piece, uv: Array
+) -> list[tuple[list[Frame], list[Cone]]]:
+    """Add the piece's samples, or a surrogate of them, to each band's tally."""
+    signals = {tally.band: band_pass(uv, tally.plan.rate_hz, tally.band) for tally in tallies}
+    powers = {band: mean_power(z) for band, z in signals.items()}
+    finds = []
+    for tally in tallies:
+        low, high = tally.band
+        near = [power for band, power in powers.items() if band[0] <= high and low <= band[1]]
+        finds.append(tally.process(piece, uv, signals[tally.band], np.max(near, axis=0)))
+    return finds

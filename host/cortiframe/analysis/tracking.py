@@ -17,20 +17,20 @@ from cortiframe.analysis.criteria import (
 from cortiframe.analysis.filters import Array, Mask, trusted
 from cortiframe.analysis.inputs import Data, LayoutLike, as_analytic, as_layout
 from cortiframe.analysis.phase import PhaseMapper, fourier_maps, is_flat_sheet
-from cortiframe.analysis.state import turns
+from cortiframe.analysis.state import mean_power, turns
 from cortiframe.errors import CortiframeError
 from cortiframe.limits import Band
 
 MIN_CHANNELS = 8  # twice a cone's four parameters
 NEARBY_S = 0.2
 
-# A fitted map is a row of these. A track is the sum of its maps' rows.
-_COUNT, _SAMPLE, _X, _Y, _GRADIENT, _CARRIER, _RESIDUAL, _PHASE_SD = range(8)
+# A fitted map is a row of these. A track is their sum, from _X on weighted by the power.
+_COUNT, _SAMPLE, _POWER, _X, _Y, _GRADIENT, _CARRIER, _RESIDUAL, _PHASE_SD = range(9)
 
 
 @dataclass(frozen=True)
 class Cone:
-    """A stable cone. Its values are means over the steps that it lasted."""
+    """A stable cone. Its values are means over the steps that it lasted, weighted by power."""
 
     onset_s: float
     offset_s: float
@@ -73,14 +73,26 @@ class ConeTracker:
         self.count = self.published = self.maps = self.plane_maps = 0
         self.seconds = 0.0
         self._mapper = PhaseMapper(positions_mm)
-        self._last = self._open = np.empty((0, 8))  # the latest map, and its unfinished track
+        self._last = self._open = np.empty((0, 9))  # the latest map, and its unfinished track
 
-    def process(self, z: Array, valid: Mask, core: slice, first: int, *, last: bool) -> list[Cone]:
-        """The cones that end within `core` of an analytic signal that starts at sample `first`."""
+    def process(
+        self,
+        z: Array,
+        valid: Mask,
+        core: slice,
+        first: int,
+        *,
+        last: bool,
+        beside: Array | float = 0,
+    ) -> list[Cone]:
+        """The cones that end within `core` of an analytic signal that starts at sample `first`.
+
+        `beside` is the power in overlapping bands, whose bursts spill into this one.
+        """
         centres = np.arange(core.start + -(first + core.start) % self.step, core.stop, self.step)
         centres = centres[trusted(valid, self.reach)[centres]]
         self.maps += len(centres)
-        rows = self._fit(z, centres)
+        rows = self._fit(z, centres, beside)
         rows[:, _SAMPLE] += first
         tracks = self._link(rows, math.inf if last else first + core.stop)
         cones = self._stable(tracks)
@@ -94,7 +106,7 @@ class ConeTracker:
         self.rejected[name] += int((alive & ~passed).sum())
         return alive & passed
 
-    def _fit(self, z: Array, centres: Array) -> Array:
+    def _fit(self, z: Array, centres: Array, beside: Array | float) -> Array:
         """A row for each map that passes the criteria on single maps."""
         criteria, alive = self.criteria, np.ones(len(centres), bool)
         if criteria.method == "fourier":
@@ -108,8 +120,8 @@ class ConeTracker:
             sdx = np.angle(turn).std(axis=1) * 0.005 * self.rate_hz
             alive = self._test("phase_sd", alive, phase.std(axis=1) <= criteria.phase_sd_rad)
             alive = self._test("sdx", alive, sdx <= criteria.sdx_rad)
-        power = (z.real**2 + z.imag**2).mean(axis=1)
-        nearby = maximum_filter1d(power, 2 * round(NEARBY_S * self.rate_hz) + 1)
+        power = mean_power(z)
+        nearby = maximum_filter1d(np.maximum(power, beside), 2 * round(NEARBY_S * self.rate_hz) + 1)
         alive = self._test("power", alive, (power >= criteria.min_power * nearby)[centres])
         phase = phase[alive]
         fits, planes = fit_cones(phase, self.positions_mm), fit_planes(phase, self.positions_mm)
@@ -117,6 +129,7 @@ class ConeTracker:
             [
                 np.ones(len(phase)),
                 centres[alive],
+                power[centres[alive]].astype(np.float64) + 1e-300,
                 fits.apex_mm,
                 fits.gradient_rad_mm,
                 carrier[alive] * self.rate_hz / (2 * np.pi),
@@ -145,14 +158,15 @@ class ConeTracker:
         linked = self._test("sign", moved[:, _SAMPLE] == self.step, same_sign)
         linked = self._test("jump", linked, steady)
         starts = np.flatnonzero(np.r_[True, ~linked])
-        tracks = np.add.reduceat(np.concatenate([self._open, rows]), starts)
+        weighted = np.c_[rows[:, :_X], rows[:, _X:] * rows[:, [_POWER]]]
+        tracks = np.add.reduceat(np.concatenate([self._open, weighted]), starts)
         held = int(chain[-1, _SAMPLE] + self.step >= horizon)
         self._last, self._open = chain[len(chain) - held :], tracks[len(tracks) - held :]
         return tracks[: len(tracks) - held]
 
     def _stable(self, tracks: Array) -> list[Cone]:
         counts = tracks[:, _COUNT]
-        means = tracks / counts[:, None]
+        means = np.c_[tracks[:, :_X] / counts[:, None], tracks[:, _X:] / tracks[:, [_POWER]]]
         carrier, (slow, fast) = means[:, _CARRIER], self.criteria.velocity_m_s
         velocity = 2 * np.pi * carrier / (np.abs(means[:, _GRADIENT]) + 1e-300) / 1000
         alive = self._test("steps", np.ones(len(tracks), bool), counts >= self.criteria.min_steps)
@@ -162,7 +176,7 @@ class ConeTracker:
         return [self._cone(*track) for track in kept]
 
     def _cone(self, steps: float, means: Array, velocity: float) -> Cone:
-        _, middle, x, y, gradient, carrier, residual, phase_sd = means.tolist()
+        _, middle, _, x, y, gradient, carrier, residual, phase_sd = means.tolist()
         onset = round(middle - (steps - 1) * self.step / 2)
         even = self.criteria.method == "fourier" or phase_sd <= PUBLISHED_PHASE_SD_RAD
         slow, fast = PUBLISHED_VELOCITY_M_S

@@ -39,7 +39,7 @@ def _name_rows(axes: Axes, plan: Plan, channels: Array, heights: Array) -> None:
 def _traces(axes: Axes, plan: Plan, excerpt: Excerpt) -> None:
     channels = spread_evenly(plan.n_used, _TRACES)
     traces = _valid(excerpt, excerpt.z.real[:, channels])
-    spacing = float(f"{4.5 * np.median(np.nanstd(traces, axis=0)) or 1:.1g}")
+    spacing = float(f"{6 * np.median(np.nanstd(traces, axis=0)) or 1:.1g}")
     heights = -spacing * np.arange(len(channels))
     axes.plot(excerpt.time_s, traces + heights, color=INK, lw=0.6)
     _name_rows(axes, plan, channels, heights)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from cortiframe.analysis.filters import Array
 from cortiframe.analysis.findings import Findings
@@ -36,7 +36,7 @@ def plain_log_axes(axes: Axes, which: str = "x") -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         if (low > 1e-4 and high < 1e5) or high < 300 * low:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
 
 
 def quality_figure(plan: Plan) -> Figure:
@@ -78,8 +78,9 @@ def _temporal(axes: Axes, found: Findings) -> None:
     axes.set(yscale="log", xlabel="frequency (Hz)", ylabel="power density (µV²/Hz)")
     axes.set_ylim(bottom=max(axes.get_ylim()[0], density.max() * 1e-8))
     axes.set_title("In time")
+    axes.minorticks_off()
     plain_log_axes(axes)
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower left" if slope and slope.slope < -1 else "best")
 
 
 def _spatial(axes: Axes, found: Findings) -> None:

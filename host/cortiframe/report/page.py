@@ -87,9 +87,12 @@ class Page:
 
     def figure(self, figure: "Figure", caption: str) -> None:
         """Embed a figure as it is now. Make it with `matplotlib.figure.Figure`, not pyplot."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
         png = io.BytesIO()
-        with any_script():
-            figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        figure.set_dpi(_DPI)
+        with any_script():  # savefig would draw it twice
+            FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})
         self._parts.append(
             f'<figure><img width="{figure.get_figwidth() * _CSS_DPI:.0f}" alt="{escape(caption)}" '
             f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'

@@ -1,7 +1,8 @@
-"""The look that all figures share, without touching Matplotlib's global settings."""
+"""The look that all figures share, with Matplotlib's global settings left as they were."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import RLock
 from typing import Any
 
 import matplotlib as mpl
@@ -13,10 +14,12 @@ BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "
 INK, GREY = "#1d2433", "#9aa1af"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56B4E9")
 
+_DRAWING = RLock()  # Matplotlib is not thread-safe, and a Dask worker runs several threads
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # left to itself, placing titles takes a third of the drawing time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#535c6e",
@@ -33,7 +36,7 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw figures, and add them to their page, inside this."""
-    with mpl.rc_context(_SETTINGS):
+    with _DRAWING, mpl.rc_context(_SETTINGS):
         yield
 
 

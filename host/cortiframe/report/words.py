@@ -21,31 +21,35 @@ def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def _rates(band: Summary, key: str) -> str:
-    rates = [f"{number(other[key] or 0.0)} ({kind})" for kind, other in band["surrogates"].items()]
-    return _listed(rates)
-
-
-def _verdict(band: Summary, key: str) -> str:
-    """Counts differ if they lie over 3 SDs of counting noise apart."""
-    ours, theirs = band[key], band["surrogates"][_STRICT][key]
+def _against(band: Summary, what: str) -> str:
+    """The surrogates' rates. Counts differ if they lie over 3 SDs of counting noise apart."""
+    others, strict = band["surrogates"], band["surrogates"][_STRICT]
+    rates = [f"{number(one[f'{what}s_per_s'] or 0.0)} ({kind})" for kind, one in others.items()]
+    ours, theirs = band[f"n_{what}s"], strict[f"n_{what}s"]
+    verdict = "more" if theirs > ours else "fewer"
     if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
-        return "The recording has about as many as shared-phase noise"
-    return f"The recording has {'more' if ours > theirs else 'fewer'} than shared-phase noise"
+        verdict = "about as many"
+    return (
+        f" The surrogates give {_listed(rates)} a second. Shared-phase noise has {verdict}, "
+        f"filling {_share(strict, what)} of the time."
+    )
+
+
+def _share(tally: Summary, what: str) -> str:
+    share = tally[f"{what}_time_share"]
+    return f"{share:.0%}" if share >= 0.02 or not share else f"{share:.2%}"
+
+
+def _found(band: Summary, what: str) -> str:
+    return (
+        f"{band[f'n_{what}s']:,}, or {number(band[f'{what}s_per_s'])} a second, filling "
+        f"{_share(band, what)} of the time"
+    )
 
 
 def _frames(band: Summary) -> str:
-    text = (
-        f"Frames at {band['band']} Hz: {band['n_frames']:,}, or {number(band['frames_per_s'])} a "
-        f"second, filling {band['frame_time_share']:.0%} of the time."
-    )
-    if not band["surrogates"]:
-        return text
-    return (
-        f"{text} At the same threshold the surrogates give {_rates(band, 'frames_per_s')} a "
-        f"second. {_verdict(band, 'n_frames')}, where they fill "
-        f"{band['surrogates'][_STRICT]['frame_time_share']:.0%}."
-    )
+    text = f"Frames at {band['band']} Hz: {_found(band, 'frame')}."
+    return text + _against(band, "frame") if band["surrogates"] else text
 
 
 def _why_no_cones(band: Summary, settings: Settings) -> str:
@@ -66,18 +70,16 @@ def _cones(band: Summary, settings: Settings) -> str:
     if band["n_cones"]:
         medians = band["cone_medians"]
         text = (
-            f"Stable phase cones at {band['band']} Hz: {band['n_cones']:,}, or "
-            f"{number(band['cones_per_s'])} a second, with a median gradient of "
-            f"{number(medians['gradient_rad_mm'])} rad/mm and velocity of "
+            f"Stable phase cones at {band['band']} Hz: {_found(band, 'cone')}. Their medians are "
+            f"{number(medians['gradient_rad_mm'])} rad/mm and "
             f"{number(medians['velocity_m_s'])} m/s; {band['n_cones_meeting_published']:,} "
-            "within the published limits on velocity and phase SD."
+            "lie within the published limits on velocity and phase SD."
         )
     else:
         text = f"Stable phase cones at {band['band']} Hz: none.{_why_no_cones(band, settings)}"
     if band["surrogates"]:
         if any(one["n_cones"] for one in (band, *band["surrogates"].values())):
-            text += f" The surrogates give {_rates(band, 'cones_per_s')} a second."
-            text += f" {_verdict(band, 'n_cones')}." if band["n_cones"] else ""
+            text += _against(band, "cone")
         else:
             text += " The surrogates give none either."
     if (band["plane_wave_share"] or 0) >= 0.05:
@@ -112,8 +114,8 @@ def _caution(settings: Settings) -> str:
     text = "Surrogates were turned off, so these rates have no control."
     if settings.surrogates:
         text = (
-            "Shared-phase noise keeps the recording's spectra and correlations, and is the "
-            "strictest of the four controls."
+            "The surrogates meet the same threshold and criteria as the recording. Shared-phase "
+            "noise keeps its spectra and correlations, and is the strictest of the four."
         )
     if settings.threshold is None:
         text += (

@@ -79,6 +79,11 @@ def test_the_command_writes_tables_a_report_and_a_film(cli, refusal, tmp_path):
     assert "already exists" in refusal(*args)
 
 
+def test_a_cone_is_not_found_again_in_the_band_beside_its_own(run):
+    result = run(simulate_waves("cone", 12.4), bands=None)
+    assert [band["n_cones"] for band in result["bands"]] == [20, 0]
+
+
 def test_the_criterion_that_left_no_cone_is_named(run, cli, tmp_path):
     export(simulate_waves("cone", 4, gradient_rad_mm=0.55), tmp_path / "a.edf")
     args = ("analyze", tmp_path / "a.edf", "-o", tmp_path / "out", "--band", "12-30")
@@ -124,6 +129,13 @@ def test_gaps_skipped_spans_bad_marks_artefacts_and_edges_make_no_frames(run, ee
     assert result["n_frames"] == 6
     assert np.diff(result["spans"]).sum() > 16
     assert result["bad_channels"] == {}
+
+
+def test_strong_bursts_that_start_abruptly_are_no_artefacts(run):
+    time = np.arange(10_000)[:, None] / 500
+    uv = np.random.default_rng(0).standard_normal((len(time), 16))
+    uv += 20 * np.cos(2 * np.pi * 20 * time) * (time % 5 > 2) * (time % 5 < 2.2)
+    assert run(ArraySignal(uv, 500))["artefact_s"] == 0
 
 
 def test_bad_channels_are_found_and_kept_out_of_the_patterns(run, eeg):
@@ -177,7 +189,7 @@ def test_correlated_noise_is_not_told_from_its_strict_surrogate(run):
     assert shares["channel order"] == pytest.approx(band["frame_time_share"], abs=1e-3)
     assert shares["shared phase"] == pytest.approx(band["frame_time_share"], abs=0.04)
     assert max(shares["FFT phase"], shares["cut and swap"]) < shares["shared phase"] - 0.05
-    assert "about as many as shared-phase noise" in result["findings"][1]
+    assert "Shared-phase noise has about as many" in result["findings"][1]
 
 
 def test_the_baseline_sets_the_threshold(run, eeg):
