@@ -54,9 +54,10 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            most = {"max_duty": 1, "heartbeat_ms": 60_000}.get(name, 500_000)
-            if not 0.001 <= value <= most:
-                raise CortiframeError(f"{name} is {value:g}; it must lie from 0.001 to {most}")
+            ranges = {"max_duty": (0.001, 1), "heartbeat_ms": (100, 60_000)}
+            least, most = ranges.get(name, (0.1, 500_000))
+            if not least <= value <= most:
+                raise CortiframeError(f"{name} is {value:g}; it must lie from {least} to {most}")
 
 
 #: Says which stimulus, if any, a decision calls for.

@@ -48,7 +48,7 @@ def run(
     rate: sources.DeviceRate = None,
     gain: Annotated[int | None, Option(help="The ADS1299's gain (24).")] = None,
     input: Annotated[str, Option(metavar="electrodes|test|shorted")] = "electrodes",
-    packet_ms: Annotated[float, _ms("Samples are sent this often; 0 for each scan.")] = 4.0,
+    packet_ms: Annotated[float, _ms("Samples are sent this often; 0 for each scan.")] = 6.0,
     baud: Annotated[int, Option(help="For a UART adapter; USB ignores it.")] = 3_000_000,
     channels: options.Channels = None,
     unit: options.Unit = None,

@@ -119,7 +119,8 @@ for vector in json.load(open("vectors.json"))["messages"]:
 random.seed(1)
 def noise(most):
     mask = random.choice((0xFF, 0x03, 0xFF, 0xFE))
-    return bytes(random.getrandbits(8) & mask | (mask == 0xFE) for _ in range(random.randint(1, most)))
+    size = random.randint(1, most)
+    return bytes(random.getrandbits(8) & mask | (mask == 0xFE) for _ in range(size))
 used = []
 for _ in range(2000):
     payload = noise(64)

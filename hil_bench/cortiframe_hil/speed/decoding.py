@@ -35,12 +35,13 @@ def _decode(reads: list[bytes]) -> None:
 
 
 def measure(quick: bool) -> list[Row]:
-    streams = {scans: _stream(scans, 200 if quick else 5000) for scans in (1, 4, 10)}
+    streams = {scans: _stream(scans, 200 if quick else 5000) for scans in (1, 3, 6, 10)}
     jobs = {scans: partial(_decode, reads) for scans, reads in streams.items()}
     seconds = best_seconds(jobs, 1 if quick else 9)
     speed = {n: sum(map(len, streams[n])) / seconds[n] / 1e6 for n in streams}
     return [
         Row("packets of 1 scan", speed[1], "MB/s"),
-        at_least("packets of 4 scans (the default at 1 kHz)", speed[4], "MB/s", 200),
+        Row("packets of 3 scans (the default at 500 Hz)", speed[3], "MB/s"),
+        at_least("packets of 6 scans (the default at 1 kHz)", speed[6], "MB/s", 200),
         at_least("packets of 10 scans (catching up)", speed[10], "MB/s", 200),
     ]

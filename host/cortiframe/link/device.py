@@ -17,7 +17,8 @@ from cortiframe.streams import Block, Event, Source, StreamInfo
 from cortiframe_kernels import unpack_scans
 from cortiframe_protocol import messages as m
 
-_HEARTBEAT_S = 0.02
+_HEARTBEAT_S = 0.05
+_AHEAD_S = 0.015  # the heartbeat goes early when samples outrun the clock, as on a fast bench
 _SILENCE_S = 1.5  # the device speaks at least every 0.1 s
 _MOST_BARE_STATUSES = 50  # five seconds of them with no samples between
 _SETTLE_S = 3.0
@@ -38,7 +39,7 @@ class Device(Source):
         rate_hz: float | None = None,
         gain: int | None = None,
         input: str = "electrodes",
-        packet_ms: float = 4.0,
+        packet_ms: float = 6.0,
         baud: int = DEFAULT_BAUD,
         reconnect_s: float = 30.0,
     ) -> None:
@@ -95,8 +96,9 @@ class Device(Source):
 
     def heartbeat(self) -> None:
         now, head = perf_counter(), self._holes.head
-        streamed_s = (head - self._beat_head) / self.info.rate_hz
-        if now - self._beat_at >= _HEARTBEAT_S or streamed_s >= _HEARTBEAT_S:
+        waited_s = now - self._beat_at
+        ahead_s = (head - self._beat_head) / self.info.rate_hz - waited_s
+        if waited_s >= _HEARTBEAT_S or ahead_s >= _AHEAD_S:
             self._beat, self._beat_at, self._beat_head = self._beat + 1, now, head
             self._send(m.HEARTBEAT, self._beat, self._wire(head), self._answers.next_event)
 

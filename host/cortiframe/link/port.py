@@ -1,6 +1,7 @@
 """A serial port or pyserial URL, opened for one owner and read without delay."""
 
 import errno
+import os
 import select
 import time
 from contextlib import suppress
@@ -8,6 +9,8 @@ from contextlib import suppress
 import serial
 
 from cortiframe.errors import CortiframeError
+
+_MOST = 1 << 16
 
 
 class LinkLost(CortiframeError):
@@ -29,15 +32,19 @@ class Port:
             self._fd: int | None = self._serial.fileno()
         except OSError:
             self._fd = None
+        # pyserial's read costs more than the rest of a packet's way to the classifier.
+        self._direct = os.name == "posix" and type(self._serial) is serial.Serial
 
     def read(self, timeout_s: float) -> bytes:
         """All that has come, waiting up to `timeout_s` for the first byte."""
         try:
             if self._fd is not None:
-                ready = select.select([self._fd], [], [], timeout_s)[0]
-                return self._serial.read(1 << 16) if ready else b""
+                if not select.select([self._fd], [], [], timeout_s)[0]:
+                    return b""
+                # Nothing from a port that is ready means an unplug, which pyserial raises.
+                return (self._direct and os.read(self._fd, _MOST)) or self._serial.read(_MOST)
             end = time.perf_counter() + timeout_s
-            while not (data := self._serial.read(1 << 16)) and time.perf_counter() < end:
+            while not (data := self._serial.read(_MOST)) and time.perf_counter() < end:
                 time.sleep(0.0005)
             return data
         except OSError as error:

@@ -119,6 +119,9 @@ class Rig:
         """Let stimuli fire, until any fault. In sham they pass the gate and drive no pin."""
         with self._acquisition.lock:
             if self._started:
+                if self.source.health.armed or self._acquisition.disarm_wanted:
+                    self._acquisition.disarm_wanted = False
+                    self.source.disarm()
                 self.source.arm(self.limits, sham=sham)
             else:
                 self._arm_at_start = sham

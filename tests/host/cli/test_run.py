@@ -50,7 +50,7 @@ def test_mistakes_get_one_line_and_leave_no_file(refusal, emulator, rabbit_model
     assert "500" in run("emu:", *model, "--rate", 1000)
     assert "the recording or the model" in run("emu:", *model, "--decisions", tmp_path / "rec")
     slow = run("emu:", "--fault", "baud=460800")
-    assert "need 115.3" in slow
+    assert "need 114.1" in slow
     assert "kB/s with room for resends, but the link carries" in slow
     assert list(tmp_path.iterdir()) == []
 

@@ -107,9 +107,11 @@ def test_leaving_the_loop_early_disarms_and_closes(emulator, tmp_path):
 
 def test_a_device_that_never_returns_ends_the_run_cleanly(emulator, tmp_path):
     device = Device(emulator(known_signal(), faults=["unplug=60000"]).port, reconnect_s=0.2)
-    with pytest.raises(CortiframeError, match="did not come back"):
-        with Rig(device, record=tmp_path / "rec") as rig:
-            rig.run()
+    with (
+        pytest.raises(CortiframeError, match="come back"),
+        Rig(device, record=tmp_path / "rec") as rig,
+    ):
+        rig.run()
     assert open_recording(tmp_path / "rec").n_samples >= 450
 
 
