@@ -52,6 +52,7 @@ class Rhd2132:
             mosi=Pin(settings["mosi"]),
             miso=Pin(settings["miso"]),
         )
+        self._transfer = self._spi.write_readinto  # bound once: binding allocates
 
     def configure(self, rate_mhz: int, gain: int, source: int) -> None:
         """Check that the chips are there, program them and calibrate their converters."""
@@ -65,9 +66,9 @@ class Rhd2132:
             raise Refusal("the RHD2132 has one gain, and no test signal or shorted input")
         # The widest band that ends at or below 0.4 of the rate.
         upper = next(row for row in _UPPER if row[0] * 2500 <= rate_mhz)
-        # 0-3 converter and bias currents for slow rates; 4 two's complement, no DSP filter;
+        # 0-3 converter and bias currents for slow rates; 4 MISO shared, two's complement, no DSP;
         # 5-7 impedance test off; 8-11 upper cut-off; 12-13 lower cut-off 1 Hz; 14-17 all powered.
-        values = (0xDE, 0x20, 0x28, 0x02, 0xC0, 0, 0, 0) + upper[1:] + (44, 6) + (0xFF,) * 4
+        values = (0xDE, 0x20, 0x28, 0x02, 0x40, 0, 0, 0) + upper[1:] + (44, 6) + (0xFF,) * 4
         for number, select in enumerate(self._selects, 1):
             self._exchange(select, [(_READ | _ROM_CHIP_ID, 0)] * 2)  # flushes the pipeline
             rom = list(range(_ROM_NAME, _ROM_NAME + 5))
@@ -97,8 +98,11 @@ class Rhd2132:
         pipeline, and the answer to the first shows that the chip is alive and in step.
         """
         dst = ptr8(target)
-        command = ptr8(self._command)
-        answer = ptr8(self._answer)
+        transfer = self._transfer
+        command_buffer = self._command
+        answer_buffer = self._answer
+        command = ptr8(command_buffer)
+        answer = ptr8(answer_buffer)
         command[1] = 0
         left = int(self.channels)
         chip = 0
@@ -112,7 +116,7 @@ class Rhd2132:
             while word < count + 3:
                 command[0] = word if word < count else _READ | _ROM_NAME
                 select(0)
-                self._spi.write_readinto(self._command, self._answer)
+                transfer(command_buffer, answer_buffer)
                 select(1)
                 if word >= 2 and word < count + 2:
                     dst[at] = answer[0]

@@ -36,6 +36,8 @@ class _Chip:
         if kind == 3:
             return self._registers[address] if address < 18 else _ROM.get(address, 0)
         if kind == 2:
+            if address == 4 and word & 0x80 and len(self._world.analog) > 33:
+                self._world.reject("RHD2132: weak MISO is for a chip that has the line to itself")
             if address < 18:
                 self._registers[address] = word & 0xFF
                 self._written |= 1 << address
