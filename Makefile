@@ -1,0 +1,43 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD := pyproject.toml setup.py $(wildcard cext/*/*.pyx cext/*/c/*)
+STUBS := micropython-rp2-rpi-pico-stubs==1.29.0.post1
+
+.PHONY: demo test lint firmware clean
+
+demo: .venv/installed
+	$(BIN)/cortiframe demo
+
+test: .venv/installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/installed-dev typings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file device/mypy.ini
+	$(BIN)/lint-imports
+
+firmware: .venv/installed
+	mkdir -p build
+	for file in device/main.py device/*/*.py protocol/*/*.py; do \
+		$(BIN)/mpy-cross -march=armv6m -o build/check.mpy $$file || exit 1; \
+	done
+
+clean:
+	rm -rf .venv build typings cext/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(BUILD) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: $(BUILD) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch .venv/installed $@
+
+typings: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $@ $(STUBS)
