@@ -1,13 +1,19 @@
+"""`cortiframe simulate`: EEG whose truth is known."""
+
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from cortiframe_cli import options
-from cortiframe_cli.console import emit
+from cortiframe.errors import CortiframeError
+from cortiframe_cli import console, options
+
+_COMMON = {"out", "seconds", "seed", "overwrite", "as_json"}
+_WAVE_OPTIONS = {"wave", "gradient", "carrier", "apex", "snr_db"}
 
 
 def simulate(
+    context: Context,
     out: Annotated[Path, Argument(help="The file to write; its ending gives the format.")],
     species: Annotated[str, Option(metavar="rabbit|human", help="500 or 200 Hz.")] = "rabbit",
     state: Annotated[
@@ -43,36 +49,69 @@ def simulate(
     evoked_uv: Annotated[float, Option(help="Peak of the first evoked response.")] = 150.0,
     evoked_jitter: Annotated[float, Option(metavar="MS", help="SD of its latency.")] = 8.0,
     habituation: Annotated[float, Option(help="Share of the peak lost in the end.")] = 0.4,
+    wave: Annotated[
+        str | None, Option(metavar="cone|plane|vortex", help="Plant phase patterns instead.")
+    ] = None,
+    gradient: Annotated[float | None, Option(metavar="RAD_MM", help="The wave's gradient.")] = None,
+    carrier: Annotated[float, Option(metavar="HZ", help="The wave's frequency.")] = 20.0,
+    apex: Annotated[tuple[float, float] | None, Option(metavar="X Y", help="Its apex, mm.")] = None,
+    snr_db: Annotated[float, Option(help="Its power over the noise.")] = 20.0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Write simulated EEG, with the true frames as annotations."""
-    from cortiframe.errors import CortiframeError
     from cortiframe.export import export
+    from cortiframe.signals import Signal
     from cortiframe.simulation import DEFAULT_STRENGTH, EvokedResponse, SimulatedSignal
+    from cortiframe.simulation.waves import simulate_waves
 
     mains_hz = options.parse_mains(mains)
     if mains_hz == "auto":
         raise CortiframeError("a simulation's --mains must be 50, 60 or off")
-    strength = DEFAULT_STRENGTH if strength is None else strength
-    signal = SimulatedSignal(
-        seconds,
-        species,
-        state,
-        seed=seed,
-        strength=strength,
-        jitter_ms=jitter,
-        random_order=random_order,
-        pattern_seed=0 if random_patterns and pattern_seed is None else pattern_seed,
-        background=background,
-        sigmoid=sigmoid,
-        mains_hz=mains_hz,
-        mains_uv=mains_uv,
-        noise_uv=noise_uv,
-        stimulus_interval_s=stimulus_every,
-        evoked=EvokedResponse(peak_uv=evoked_uv, jitter_ms=evoked_jitter, habituation=habituation),
-    )
-    export(signal, out, overwrite=overwrite)
+    typed = {
+        name
+        for name in context.params
+        if (source := context.get_parameter_source(name)) and source.name == "COMMANDLINE"
+    }
+    if unused := sorted(typed - _WAVE_OPTIONS - _COMMON if wave else typed & _WAVE_OPTIONS):
+        option = "--" + unused[0].replace("_", "-")
+        raise CortiframeError(f"{option} has no effect {'with' if wave else 'without'} --wave")
+    signal: Signal
+    if wave:
+        signal = simulate_waves(
+            wave,
+            seconds,
+            carrier_hz=carrier,
+            gradient_rad_mm=gradient,
+            apex_mm=apex,
+            snr_db=snr_db,
+            seed=seed,
+        )
+    else:
+        strength = DEFAULT_STRENGTH if strength is None else strength
+        signal = SimulatedSignal(
+            seconds,
+            species,
+            state,
+            seed=seed,
+            strength=strength,
+            jitter_ms=jitter,
+            random_order=random_order,
+            pattern_seed=0 if random_patterns and pattern_seed is None else pattern_seed,
+            background=background,
+            sigmoid=sigmoid,
+            mains_hz=mains_hz,
+            mains_uv=mains_uv,
+            noise_uv=noise_uv,
+            stimulus_interval_s=stimulus_every,
+            evoked=EvokedResponse(
+                peak_uv=evoked_uv, jitter_ms=evoked_jitter, habituation=habituation
+            ),
+        )
+    with console.progress() as progress:
+        notes = export(signal, out, overwrite=overwrite, progress=progress)
+    for note in notes:
+        console.note(f"note: {note}")
     n_stimuli = sum(annotation.text == "stimulus" for annotation in signal.annotations)
     n_frames = len(signal.annotations) - n_stimuli
     result = {
@@ -84,5 +123,6 @@ def simulate(
         "n_stimuli": n_stimuli,
         "strength": strength,
     }
-    text = f"{out}: {seconds:g} s of {state} {species}, {n_frames} frames, {n_stimuli} stimuli"
-    emit(result, text, as_json=as_json)
+    what = f"{wave} waves" if wave else f"{state} {species}"
+    text = f"{out}: {seconds:g} s of {what}, {n_frames} frames, {n_stimuli} stimuli"
+    console.emit(result, text, as_json=as_json)

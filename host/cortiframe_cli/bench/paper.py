@@ -61,8 +61,8 @@ def _text(result: dict[str, Any]) -> str:
     ]
     parts = [
         console.table(("figure", "published", "ours", "held out", ""), rows),
-        f"Mean ± SD over {result['seeds']} seeds. 'Ours' follows the paper, which scores the frames "
-        f"that it trained on.\nCalibrated: the frame strength ({result['strength']:g}) and the He "
+        f"Mean ± SD over {result['seeds']} seeds. 'Ours' follows the paper, which scores the "
+        f"frames it trained on.\nCalibrated: the frame strength ({result['strength']:g}) and the He "
         "thresholds were set to give those figures.\nReproduced: within two published SDs, or "
         "within 10% where the paper gives none.",
     ]

@@ -2,7 +2,8 @@
 
 A linear classifier on matrix logarithms is a weighted sum of log powers behind its own
 eigenvectors (Xu, Grosse-Wentrup and Jayaram, 2020). That sum can run in a stream, and keeping
-only its largest terms leaves out most of the noise.
+only the terms at its two ends leaves out most of the noise. Cortical sources are local, so pairs
+of channels that are far apart count for less.
 """
 
 from collections.abc import Callable
@@ -15,8 +16,12 @@ from cortiframe.classification.matched.clips import shrink
 from cortiframe.signals import Floats
 
 SHRINKAGE = 0.001
-MOST_DIMENSIONS = 96
-SIZES = (2, 4, 8)  # the score is the mean over models with this many filters; none is picked
+RIDGE, READOUT_RIDGE = 0.3, 0.25
+MOST_DIMENSIONS = 128  # more channels are cut down to their principal components
+NEIGHBOURHOOD = 12  # channels
+PAIRS = (1, 2, 4)  # the score is the mean of models with this many pairs of filters
+
+Mask = NDArray[np.bool_]
 
 
 class Contrast(NamedTuple):
@@ -39,6 +44,23 @@ def _apply(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
     return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
+def _nearness(covariance: Floats) -> Floats:
+    """A weight for each pair of channels, which falls with their rank in correlation."""
+    sd = np.sqrt(np.diag(covariance))
+    rank = np.argsort(np.argsort(-covariance / np.outer(sd, sd), axis=1), axis=1)
+    return np.exp(-(rank + rank.T) / 2 / NEIGHBOURHOOD)
+
+
+def _discriminant(powers: Floats, high: Mask, low: Mask) -> Floats:
+    """Fisher's weights, shrunk, scaled so that the score has unit SD."""
+    means = powers[high].mean(axis=0), powers[low].mean(axis=0)
+    within = np.vstack([powers[high] - means[0], powers[low] - means[1]])
+    scatter = within.T @ within
+    ridge = READOUT_RIDGE * np.trace(scatter) / len(scatter) + 1e-12
+    weights = np.linalg.solve(scatter + ridge * np.eye(len(scatter)), means[0] - means[1])
+    return weights / max(float((powers @ weights).std()), 1e-6)
+
+
 class TangentSpace:
     """The covariances of one band, mapped about their geometric mean. Labels play no part."""
 
@@ -46,28 +68,37 @@ class TangentSpace:
         self.covariances = covariances
         mean = covariances.mean(axis=0)
         ridge = shrink(mean, SHRINKAGE) - mean
-        values, vectors = np.linalg.eigh(mean + ridge)
-        whiten = (vectors / np.sqrt(values))[:, -MOST_DIMENSIONS:].T
-        # One step from the arithmetic mean toward the geometric one, which artefacts sway less.
-        centre = _apply(np.log, whiten @ (covariances + ridge) @ whiten.T).mean(axis=0)
-        self._whiten = _apply(lambda value: np.exp(-value / 2), centre) @ whiten
-        logs = _apply(np.log, self._whiten @ (covariances + ridge) @ self._whiten.T)
-        self._points = (logs - logs.mean(axis=0)).reshape(len(logs), -1)
-        self._gram = self._points @ self._points.T
+        if len(mean) <= MOST_DIMENSIONS:
+            basis, self._prior = np.eye(len(mean)), np.sqrt(_nearness(mean + ridge))
+        else:
+            basis = np.linalg.eigh(mean)[1][:, -MOST_DIMENSIONS:]
+            self._prior = np.ones((MOST_DIMENSIONS, MOST_DIMENSIONS))
+        matrices = basis.T @ (covariances + ridge) @ basis
 
-    def contrast(self, high: NDArray[np.bool_], low: NDArray[np.bool_]) -> Contrast:
-        """A score of unit SD that is positive for the examples `high` and negative for `low`."""
-        used = high | low
-        target = (high / high.sum() - low / low.sum())[used]
-        centring = np.eye(len(target)) - 1 / len(target)
-        gram = centring @ self._gram[np.ix_(used, used)] @ centring
-        ridge = np.trace(gram) / len(gram) + 1e-12
-        direction = np.linalg.solve(gram + ridge * np.eye(len(gram)), target) @ self._points[used]
-        values, vectors = np.linalg.eigh(direction.reshape(len(self._whiten), -1))
-        largest = np.argsort(-np.abs(values))[: max(SIZES)]
-        filters = vectors[:, largest].T @ self._whiten
-        weights = values[largest] * [sum(rank < n for n in SIZES) for rank in range(len(largest))]
-        scores = _log_power(filters, self.covariances) @ weights
-        spread = max(float(scores[used].std()), 1e-12)
-        middle = (scores[high].mean() + scores[low].mean()) / 2
-        return Contrast(filters, weights / spread, float(-middle / spread))
+        # One step from the arithmetic mean toward the geometric one, which artefacts sway less.
+        root = _apply(np.sqrt, matrices.mean(axis=0))
+        whiten = np.linalg.inv(root)
+        step = _apply(np.exp, _apply(np.log, whiten @ matrices @ whiten).mean(axis=0))
+        # A symmetric whitening keeps each dimension at its own electrode.
+        whiten = _apply(lambda values: values**-0.5, root @ step @ root)
+        logs = _apply(np.log, whiten @ matrices @ whiten)
+        self._whiten = whiten @ basis.T
+        self._points = ((logs - logs.mean(axis=0)) * self._prior).reshape(len(logs), -1)
+        gram = self._points @ self._points.T
+        self._gram = gram + (RIDGE * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
+
+    def contrast(self, high: Mask) -> Contrast:
+        """A score of unit SD that is positive for the examples `high`, negative for the rest."""
+        low = ~high
+        direction = np.linalg.solve(self._gram, high / high.sum() - low / low.sum()) @ self._points
+        vectors = np.linalg.eigh(direction.reshape(self._prior.shape) * self._prior)[1]
+        depth = np.minimum(np.arange(len(vectors)), np.arange(len(vectors))[::-1])
+        kept = depth < max(PAIRS)
+        filters, depth = vectors[:, kept].T @ self._whiten, depth[kept]
+        powers = _log_power(filters, self.covariances)
+        weights = np.zeros(len(filters))
+        for pairs in PAIRS:
+            weights[depth < pairs] += _discriminant(powers[:, depth < pairs], high, low)
+        weights /= max(float((powers @ weights).std()), 1e-6)
+        middle = (powers[high].mean(axis=0) + powers[low].mean(axis=0)) / 2
+        return Contrast(filters, weights, float(-middle @ weights))

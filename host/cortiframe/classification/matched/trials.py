@@ -11,7 +11,7 @@ from cortiframe.classification.learner import Classes
 from cortiframe.classification.matched.clips import UNIT, Clip, extract
 from cortiframe.classification.matched.design import Design, pack_bank, pack_layer
 from cortiframe.classification.matched.stream import NEVER
-from cortiframe.classification.matched.tangent import SIZES, Contrast, TangentSpace
+from cortiframe.classification.matched.tangent import PAIRS, Contrast, TangentSpace
 from cortiframe.classification.model import Arrays
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design
@@ -37,11 +37,18 @@ class TrialDesign(Design):
 
     def __init__(self, examples: Examples, bands: Sequence[Band], front: dict[str, Any]) -> None:
         super().__init__(examples, _with_halves(bands), front)
-        n_filters = len(self.bands) * (self.n_labels + 1) * max(SIZES)
+        n_filters = len(self.bands) * (self.n_labels + 1) * 2 * max(PAIRS)
         if n_filters > 1024:
             raise CortiframeError("these labels and bands need over 1,024 filters; give fewer")
-        # The conditioner has taken the first difference that each of these designs begins with.
-        whole = [design.analytic(self.rate, band, whiten=False) for band in self.bands]
+        # Steep edges keep eye movements and muscle out, and their delay is small beside a trial.
+        taps = max(design.default_taps(self.rate, band) for band in self.bands)
+        if taps > 3600:
+            raise CortiframeError("a band is too narrow or too low beside the highest; widen it")
+        whole = [
+            design.analytic(self.rate, band, taps=taps, phase="linear", whiten=False)
+            for band in self.bands
+        ]
+        # The conditioner has taken the first difference that each design begins with.
         self.shapes = [np.cumsum(taps)[:-1] for taps in whole]
         self.shapes = [shape / np.linalg.norm(shape) for shape in self.shapes]
         self.delay = max(map(design.delay, whole))
@@ -86,7 +93,7 @@ class TrialDesign(Design):
     def _class_contrasts(self, space: TangentSpace, classes: Classes) -> list[Contrast]:
         """Each class against the rest; two classes need only one."""
         asked = {1: [], 2: [1]}.get(self.n_labels, range(self.n_labels))
-        return [space.contrast(classes == k, classes != k) for k in asked]
+        return [space.contrast(classes == k) for k in asked]
 
     def _class_logits(self) -> Floats:
         """From the class contrasts to the classes."""
@@ -119,7 +126,7 @@ class TrialDesign(Design):
         for matrices in self.covariances(clips):
             contrasts = self._class_contrasts(TangentSpace(matrices[labelled]), classes[labelled])
             if has_quiet:
-                contrasts.append(TangentSpace(matrices).contrast(~labelled, labelled))
+                contrasts.append(TangentSpace(matrices).contrast(~labelled))
             by_band.append(contrasts)
 
         # A filter passes unit power; the kernel's is scaled up, and summed over its window.
