@@ -1,4 +1,4 @@
-"""Beats and null spikes: the minima of the envelope (Rice 1945; Freeman and Quian Quiroga 2013)."""
+"""Beats and null spikes: the minima of the envelope (Freeman and Quian Quiroga 2013, 7.4)."""
 
 from dataclasses import dataclass
 

@@ -128,7 +128,7 @@ def synchrony_of(z: Array, starts: Array, width: int) -> Array:
     pairs = np.array(np.triu_indices(z.shape[1], 1))
     if pairs.shape[1] > _MAX_PAIRS:
         pairs = np.random.default_rng(0).choice(pairs, _MAX_PAIRS, replace=False, axis=1)
-    n_bins = max(2, round(np.exp(0.626 + 0.4 * np.log(width - 1))))  # the rule of Tass et al.
+    n_bins = max(2, round(np.exp(0.626 + 0.4 * np.log(width - 1))))  # the customary rule
     phase = np.angle(z[starts[:, None] + np.arange(width)]) * (n_bins / (2 * np.pi))
     # The first bin is centred on zero, so that locking in phase falls into one bin.
     bins = (phase[..., pairs[0]] - phase[..., pairs[1]] + (n_bins + 0.5)).astype(np.int32) % n_bins
@@ -146,10 +146,11 @@ def synchrony_index(
     band: Band | None = None,
     window_s: float = SYNCHRONY_WINDOW_S,
 ) -> tuple[Array, Array]:
-    """The middles of the clean windows in s, and the entropy index of Tass et al. (1998) in each.
+    """The middles of the clean windows in s, and the entropy synchrony index in each.
 
     It is 1 when every pair of channels keeps its phase difference and 0 when the differences
     spread evenly; short windows of noise lie well above 0. Beyond 64 pairs, a fixed draw is used.
+    See Freeman and Quian Quiroga (2013), section 10.3.
     """
     z, rate_hz, valid = as_analytic(data, rate_hz, band, min_channels=2)
     width = max(4, round(window_s * rate_hz))

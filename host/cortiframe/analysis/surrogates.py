@@ -7,8 +7,7 @@ from cortiframe.analysis.filters import Array, Mask
 from cortiframe.analysis.inputs import Data, as_array
 from cortiframe.errors import CortiframeError
 
-#: The three of Freeman, Burke and Holmes (2003), and the stricter one of Prichard and Theiler
-#: (1994), each with what it does.
+#: The three of Freeman, Burke and Holmes (2003) and a stricter one, each with what it does.
 SURROGATES = {
     "channel order": "shuffles the electrodes' places and changes nothing else",
     "FFT phase": "randomises each channel's phases, keeping only its own spectrum",
