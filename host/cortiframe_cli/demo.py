@@ -64,7 +64,11 @@ def demo(
     if status["stopped_by"] == "finished":
         with progress() as report:
             analyze(
-                open_recording(folder / "recording"), folder, bands=model.bands, progress=report
+                open_recording(folder / "recording"),
+                folder,
+                bands=model.bands,
+                title="The demo: simulated cortex",
+                progress=report,
             )
         status["report"] = folder / "report.html"
     made = "".join(f"\n{key}: {status[key]}" for key in ("recording", "report") if key in status)
