@@ -229,16 +229,16 @@ class Firmware:
         _, _, number, sample, _, _, output, width, interval, count = message
         if not (self._events.has_room() and self._host.is_new(number)):
             return  # the host will repeat it; or it is a repeat, whose answer is in the log
-        ring, period = self._ring, self._sampler.period_ns
-        sample = m.unwrap(sample, ring.head)
+        now = ticks_us()
+        age_us = self._ring.age_us(m.unwrap(sample, self._ring.head), self._sampler.period_ns, now)
         outcome = m.NOTED
         if output != m.NO_OUTPUT:
             self._report_end()
-            outcome = self._gate.fire(ring.age_us(sample, period), output, width, interval, count)
-        age_us = max(0, ring.age_us(sample, period))
+            outcome = self._gate.fire(age_us, output, width, interval, count)
         if outcome in (m.FIRED, m.SHAMMED):
             self._host.stimulus = number
-        self._log(m.ANSWERED, outcome, number, age_us)
+            age_us += ticks_diff(self._gate.edge_us, now)
+        self._log(m.ANSWERED, outcome, number, max(0, age_us))
 
     def _state(self) -> int:
         armed = m.ARMED | m.SHAM * self._gate.sham if self._gate.armed else 0

@@ -4,7 +4,7 @@ It trusts neither the host nor the main loop. One hard timer shapes the pulses; 
 disarms when heartbeats stop, and ends a pulse that the first has left on.
 """
 
-from time import ticks_add, ticks_diff, ticks_ms
+from time import ticks_add, ticks_diff, ticks_ms, ticks_us
 
 from machine import Pin, Timer, disable_irq, enable_irq
 from micropython import const
@@ -36,6 +36,7 @@ class Gate:
         self.sham = False
         self.cause = 0  # why the gate disarmed, until the main loop has reported it
         self.active = False  # a stimulus is under way
+        self.edge_us = ticks_us()  # when the latest stimulus began
         self.pulses = 0  # that the latest stimulus has begun
         self._deadline_us = self._max_pulse_us = self._refractory_us = self._duty = 0
         self._timeout_ms = 0
@@ -139,6 +140,7 @@ class Gate:
             self.active = self._resting = True
             self.pulses = 0
             self._begin_pulse()
+            self.edge_us = ticks_us()
             now = ticks_ms()
             self._end_ms = ticks_add(now, length // 1000 + 2)
             self._refractory_end_ms = ticks_add(now, refractory_ms)

@@ -6,6 +6,10 @@ from machine import disable_irq, enable_irq
 
 from cortiframe_protocol.viper import micropython, ptr8
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _MARGIN = 2  # slots next to the writer, which may change at any moment
 
 
@@ -57,12 +61,12 @@ class Ring:
     def oldest(self) -> int:
         return max(self._first, self.sync() - self.capacity)
 
-    def age_us(self, index: int, period_ns: int) -> int:
-        """The time since scan `index` was taken; negative if it has not been."""
+    def age_us(self, index: int, period_ns: int, now: "Any") -> int:
+        """The time from scan `index` to the ticks `now`; negative if it has not been taken."""
         behind = self.sync() - 1 - index
         if behind < 0:
             return -1
-        return behind * period_ns // 1000 + ticks_diff(ticks_us(), self._head_ticks)
+        return max(0, behind * period_ns // 1000 + ticks_diff(now, self._head_ticks))
 
     def copy(self, first: int, count: int, target: memoryview, at: int) -> int:
         """Copy up to `count` scans and return how many: none if they are no longer whole."""

@@ -46,7 +46,7 @@ class Emulator:
     `source` is a `Signal`, or a `Simulator` (the default), whose cortex answers each pulse.
     `faults` are names from `FAULTS`, each with an optional `=value`. With `fast`, the board's
     time runs as fast as the host takes the samples. `markers` are annotation texts that drive
-    the digital inputs, in order. `precise` wakes within 0.1 ms, not 1 ms, at more cost.
+    the digital inputs, in order. `precise` takes interrupts on time, not up to 1 ms late.
     `pins` is the bench's own view of the outputs, and `violations` lists whatever the firmware
     did that the hardware forbids.
     """
@@ -155,7 +155,7 @@ class Emulator:
             "wiring": _WIRING,
             "fast": fast,
             "feed_scans": self._feed,
-            "slack_ns": 0 if precise else 999_999,
+            "precise": precise,
             "usb_window": 65536 if fast else 8192,
             "drift_ppm": int(self.faults.get("drift", 0)),
             "ticks_us": int(-wrap_s * 1e6) % _TICKS,

@@ -11,7 +11,7 @@ from cortiframe.frames import FrameDetector
 from cortiframe.link import Device
 from cortiframe.loop import Listener, Rig
 from cortiframe.signals import Counts
-from cortiframe.stimuli import Limits, Stimulus
+from cortiframe.stimuli import LabelRule, Limits
 from cortiframe.streams import Block, Event
 from cortiframe_hil.scripted import Metronome
 
@@ -89,7 +89,7 @@ def measure_latency(
     with Rig(
         device,
         model=workload,
-        rule=lambda _: Stimulus(width_ms=0.5),
+        rule=LabelRule(["tick:width_ms=0.5"]),
         limits=Limits(deadline_ms=200, refractory_ms=10),
         blank_ms=0,
         listeners=[stopwatch],

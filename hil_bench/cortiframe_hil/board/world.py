@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 NEVER = 1 << 61
+_SPIN_NS = 120_000  # about what the shortest sleep takes
 _SLIP_NS = 100_000_000  # a longer jump is this computer's doing, not the board's
 
 
@@ -80,9 +81,10 @@ class World:
             self._elapsed()  # computing takes no time
         else:
             left -= real_ns() - self._real
-        # A poll counts in ms. To be precise, round down and doze through the rest.
-        timeout_ms = max(0, left + self.config["slack_ns"]) // 1_000_000
-        if timeout_ms == 0 and left > 0:
+        # A poll counts in ms. To be precise, wake early, doze, and spin through the last bit.
+        slack = -_SPIN_NS if self.config["precise"] else 999_999
+        timeout_ms = max(0, left + slack) // 1_000_000
+        if timeout_ms == 0 and left > _SPIN_NS:
             doze()
         woken = self._wire.readable(timeout_ms)
         elapsed = self._elapsed()

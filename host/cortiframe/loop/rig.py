@@ -263,10 +263,10 @@ class Rig:
     def _answer(self, decision: Decision) -> None:
         assert self.model is not None
         stimulus = self._rule(decision) if self._rule else None
-        if not isinstance(stimulus, Stimulus | None):
+        if stimulus is not None and not isinstance(stimulus, Stimulus):
             raise CortiframeError(f"the rule returned {stimulus!r}, not a Stimulus or None")
         self._n_decisions += 1
-        label_index = list(self.model.labels).index(decision.label)
+        label_index = self.model.labels.index(decision.label)
         with self._acquisition.lock:
             if stimulus and self._acquisition.disarm_wanted:
                 self.source.disarm()
