@@ -16,6 +16,8 @@ cdef enum:
     NOISY = 3  # a channel is bad at this many times its usual share of the array's level
     QUIET = 6  # ... or at this fraction of it
     LOUD = 8  # nothing is usable while the whole array is at this many times its usual level
+    SPIKE = 8  # one sample at this many times the level that counts as noisy is bad at once
+    UNSETTLED = 6  # nothing is usable while the hum changes by this many times the usual level
     SWEEPS = 6  # passes that rebuild bad channels which lean on each other
 
 GAIN_BITS = 38
@@ -45,7 +47,7 @@ cdef class Conditioner:
     cdef Py_ssize_t n
     cdef int64_t decimation, gain, step_limit, rate, review_every, flat_after
     cdef int64_t position, fresh, clock, until_review
-    cdef bint watching, loud
+    cdef bint watching, loud, unsettled
     cdef int n_live
     cdef int64_t[::1] rising, falling, carried, before, x
     cdef int64_t[::1] usual, level, high, low, still, ratios
@@ -144,6 +146,7 @@ cdef class Conditioner:
         self.until_review -= 1
         if not self.until_review:
             self.until_review = self.review_every
+            self.unsettled = False
             for line in range(self.phase.shape[0]):
                 self.review_line(line)
             if self.watching:
@@ -159,18 +162,21 @@ cdef class Conditioner:
         cdef int64_t *a = &self.hum[line, 0, 0]
         cdef int64_t *b = &self.hum[line, 1, 0]
         cdef int64_t *x = &self.x[0]
+        cdef int64_t *level = &self.level[0]
         cdef bint on = self.line_on[line]
         cdef Py_ssize_t c
         for c in range(self.n):
             error = x[c] - ((a[c] * k + b[c] * s) >> 26)
-            a[c] += error * (mu * k) >> 18
-            b[c] += error * (mu * s) >> 18
             if on:
                 x[c] = clip(error, LIMIT)
+            error = clip(error, (level[c] >> 6) + 256)  # so that a spike does not make it ring
+            a[c] += error * (mu * k) >> 18
+            b[c] += error * (mu * s) >> 18
 
     cdef void review_line(self, Py_ssize_t line) noexcept nogil:
         """Decide whether a line is there, and follow its frequency to within 1%."""
-        cdef int64_t steady = 0, usual = 0, turn = 0, size = 0, a, b, slow_a, slow_b, drift
+        cdef int64_t steady = 0, change = 0, usual = 0, turn = 0, size = 0
+        cdef int64_t a, b, slow_a, slow_b, drift
         cdef Py_ssize_t c, part
         for c in range(self.n):
             for part in range(2):  # half a second's average
@@ -181,10 +187,12 @@ cdef class Conditioner:
             a, b = self.hum[line, 0, c] >> 12, self.hum[line, 1, c] >> 12
             slow_a, slow_b = self.slow_hum[line, 0, c] >> 12, self.slow_hum[line, 1, c] >> 12
             steady += llabs(slow_a) + llabs(slow_b)
+            change += llabs(a - slow_a) + llabs(b - slow_b)
             usual += self.usual[c]
             turn += slow_b * a - slow_a * b
             size += a * a + b * b + slow_a * slow_a + slow_b * slow_b
         self.line_on[line] = 5 * steady > 2 * usual
+        self.unsettled |= change > UNSETTLED * usual
         drift = self.step[line] - self.nominal[line]
         if self.line_on[line]:  # the estimate leads its average by an angle, here in Q12
             drift += turn // ((size >> 13) + 1) * 3650 // self.rate
@@ -211,18 +219,19 @@ cdef class Conditioner:
         """Rebuild flat, railed and noisy channels. False if over a third are bad."""
         cdef Py_ssize_t c, j, sweep
         cdef int n_bad = 0
-        cdef int64_t total, pace = (4 << 16) // self.rate  # a quarter of a second
+        cdef int64_t total, size, most, pace = (4 << 16) // self.rate  # a quarter of a second
         for c in range(self.n):
             if not self.usual[c]:
                 self.x[c] = 0
                 continue
-            self.level[c] += ((llabs(self.x[c]) << 8) - self.level[c]) * pace >> 16
-            self.bad[c] = (self.still[c] >= self.flat_after
+            size, most = llabs(self.x[c]) << 8, SPIKE * max(self.high[c], self.usual[c] << 8)
+            self.level[c] += (min(size, most) - self.level[c]) * pace >> 16
+            self.bad[c] = (size > most or self.still[c] >= self.flat_after
                            or not self.low[c] <= self.level[c] <= self.high[c])
             if self.bad[c]:
                 n_bad += 1
                 self.x[c] = 0
-        if self.loud or 3 * n_bad > self.n_live:
+        if self.loud or self.unsettled or 3 * n_bad > self.n_live:
             return False
         for sweep in range(SWEEPS if n_bad > 1 else n_bad):
             for c in range(self.n):

@@ -31,7 +31,7 @@ def replay(
     if stream.unusable_scans > signal.n_samples / 20:
         notes.append(
             f"{stream.unusable_scans / signal.n_samples:.0%} of the data was passed over: too many "
-            "channels were bad, or far louder than in training; check the electrodes and the unit"
+            "channels were bad or far louder than in training, or the hum was unsteady"
         )
     planted = [a for a in signal.annotations if a.text in model.labels]
     if window := model.training.get("window"):

@@ -27,7 +27,7 @@ class Stream(ABC):
         self.model = model
         #: The index of the next scan expected.
         self.position = 0
-        #: Scans that were passed over because too many channels were bad.
+        #: Scans that were passed over because too many channels were bad, or hum was setting in.
         self.unusable_scans = 0
         self._columns = None if columns is None else np.array(columns)
         self._n_inputs = n_inputs

@@ -61,10 +61,10 @@ def _text(result: dict[str, Any]) -> str:
     ]
     parts = [
         console.table(("figure", "published", "ours", "held out", ""), rows),
-        f"Mean ± SD over {result['seeds']} seeds. 'Ours' follows the paper, which scores the "
-        f"frames it trained on.\nCalibrated: the frame strength ({result['strength']:g}) and the He "
-        "thresholds were set to give those figures.\nReproduced: within two published SDs, or "
-        "within 10% where the paper gives none.",
+        f"Mean ± SD over {result['seeds']} seeds.\n"
+        "Ours: as the paper does it, scoring the frames that it trained on.\n"
+        f"Calibrated: the frame strength ({result['strength']:g}) or He's threshold was set so.\n"
+        "Reproduced: within two published SDs, or within 10% where the paper gives none.",
     ]
     for name, table, cell in (
         ("causal", result.get("causal", {}).get("conditions"), _live),
