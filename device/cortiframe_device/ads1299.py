@@ -32,6 +32,7 @@ _MUX = (0, 5, 1)  # for the inputs ELECTRODES, TEST_SIGNAL and SHORTED
 
 class Ads1299:
     sample_bytes = 3
+    timer_paced = False
 
     def __init__(self, settings: "Settings") -> None:
         self.channels: int = settings["channels"]

@@ -213,6 +213,7 @@ class Firmware:
                 raise Refusal("it must be configured and stopped before it starts")
             self._streamer.reset()
             self._sampler.start()
+            self._status_ms = self._collect_ms = ticks_ms()  # ticks of days ago cannot be compared
         elif kind == m.ARM:
             self._report()
             if not running or self._bad_chip or self._stalled or not self._events.has_room():

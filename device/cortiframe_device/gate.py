@@ -41,9 +41,10 @@ class Gate:
         self._deadline_us = self._max_pulse_us = self._refractory_us = self._duty = 0
         self._timeout_ms = 0
         self._output = self._count = self._step = self._high_steps = self._cycle_steps = 0
-        self._flags = self._flags_seen = 0
+        self._flags = self._flags_seen = self._high_ms = self._low_ms = 0
         self._resting = False
-        self._beat_ms = self._end_ms = self._refractory_end_ms = self._rest_end_ms = ticks_ms()
+        self._beat_ms = self._edge_due_ms = ticks_ms()
+        self._refractory_end_ms = self._rest_end_ms = ticks_ms()
         self._on_step = self._next_step  # bound once: binding allocates
         self._pulse_timer = Timer(-1)
         self._guard_timer = Timer(-1)
@@ -128,21 +129,26 @@ class Gate:
         self._output = output
         self._count = count
         self._high_steps = width // step
-        self._cycle_steps = interval // step
+        self._cycle_steps = interval // step if count > 1 else 0
+        self._high_ms = width // 1000 + 2
+        self._low_ms = interval // 1000 + 2 if count > 1 else 0
         state = disable_irq()
         try:
             if not self.armed:  # an interrupt came between the check above and here
                 return m.NOT_ARMED
             # The timer first: if it fails, no pin has gone high.
             self._pulse_timer.init(  # type: ignore[call-overload]
-                period=step, tick_hz=1_000_000, callback=self._on_step, hard=True
+                mode=Timer.PERIODIC if count > 1 else Timer.ONE_SHOT,
+                period=step,
+                tick_hz=1_000_000,
+                callback=self._on_step,
+                hard=True,
             )
             self.active = self._resting = True
             self.pulses = 0
             self._begin_pulse()
             self.edge_us = ticks_us()
             now = ticks_ms()
-            self._end_ms = ticks_add(now, length // 1000 + 2)
             self._refractory_end_ms = ticks_add(now, refractory_ms)
             self._rest_end_ms = ticks_add(now, rest_ms)
         finally:
@@ -161,6 +167,7 @@ class Gate:
             self._flags |= 0x100 << self._output
             self._outputs[self._output](1)
         self._flags_seen |= self._flags
+        self._edge_due_ms = ticks_add(ticks_ms(), self._high_ms)
 
     def _next_step(self, _timer: Timer) -> None:
         """Hard interrupt; allocates nothing."""
@@ -171,6 +178,7 @@ class Gate:
             self._outputs[self._output](0)
             self.active = self.pulses < self._count
             self._flags = m.STIMULATING if self.active else 0
+            self._edge_due_ms = ticks_add(ticks_ms(), self._low_ms)
         elif self._step == self._cycle_steps:
             self._begin_pulse()
 
@@ -179,7 +187,7 @@ class Gate:
         now = ticks_ms()
         if self.armed and ticks_diff(now, self._beat_ms) > self._timeout_ms:
             self.disarm(m.NO_HEARTBEAT)
-        if self.active and ticks_diff(now, self._end_ms) > _GUARD_MS:
+        if self.active and ticks_diff(now, self._edge_due_ms) > _GUARD_MS:
             self.disarm(m.PULSE_OVERDUE)
         if self._resting and ticks_diff(now, self._rest_end_ms) >= 0:
             self._resting = False  # so that the old ticks cannot come round again

@@ -4,7 +4,7 @@ Every command is a 16-bit word between two edges of chip select, and its result 
 words later.
 """
 
-from time import sleep_us
+from time import sleep_us, ticks_diff, ticks_us
 
 from machine import SPI, Pin, Timer
 from micropython import const
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from cortiframe_device.board import Settings
 
+_CONVERT = const(0x00)
 _CALIBRATE = const(0x55)
 _WRITE = const(0x80)
 _READ = const(0xC0)
@@ -33,6 +34,7 @@ _UPPER = ((300, 6, 9, 2, 11), (200, 24, 13, 7, 16), (150, 44, 17, 8, 21), (100, 
 
 class Rhd2132:
     sample_bytes = 2
+    timer_paced = True
     step = (195, 1000)  # µV a count, as a fraction
 
     def __init__(self, settings: "Settings") -> None:
@@ -43,6 +45,7 @@ class Rhd2132:
         self._command = bytearray(2)
         self._answer = bytearray(2)
         self._timer = Timer(-1)
+        self._opcode = _CONVERT
         self._spi = SPI(
             0,
             baudrate=_BAUD,
@@ -80,7 +83,14 @@ class Rhd2132:
                 raise Refusal(f"RHD2132 {number} did not keep its registers; check the wiring")
             sleep_us(100)  # the reference settles
             self._exchange(select, [(_CALIBRATE, 0)] + [(_READ | _ROM_CHIP_ID, 0)] * 9)
-        self.rate = (1_000_000, (1_000_000_000 + rate_mhz // 2) // rate_mhz)
+        period_us = (1_000_000_000 + rate_mhz // 2) // rate_mhz
+        scan_us = min([self._time_a_scan() for _ in range(3)])
+        if scan_us * 10 > period_us * 6:  # the rest is for sending, or the board would hang
+            raise Refusal(
+                f"a scan of {self.channels} channels takes this board {scan_us} us, over 60% of "
+                f"the {period_us} us between scans; lower the rate or the channels"
+            )
+        self.rate = (1_000_000, period_us)
 
     def start(self, on_scan: "Callable[[object], None]") -> None:
         self._timer.init(  # type: ignore[call-overload]
@@ -104,6 +114,7 @@ class Rhd2132:
         command = ptr8(command_buffer)
         answer = ptr8(answer_buffer)
         command[1] = 0
+        opcode = int(self._opcode)
         left = int(self.channels)
         chip = 0
         bad = 0
@@ -114,7 +125,7 @@ class Rhd2132:
             left -= count
             word = 0
             while word < count + 3:
-                command[0] = word if word < count else _READ | _ROM_NAME
+                command[0] = opcode | word if word < count else _READ | _ROM_NAME
                 select(0)
                 transfer(command_buffer, answer_buffer)
                 select(1)
@@ -126,6 +137,15 @@ class Rhd2132:
             if bad == 0 and (answer[0] != 0 or answer[1] != 0x49):
                 bad = chip
         return bad
+
+    def _time_a_scan(self) -> int:
+        """A dry run, with register reads in place of the conversions."""
+        scratch = bytearray(2 * self.channels)
+        self._opcode = _READ
+        start = ticks_us()
+        self.read(scratch, 0)
+        self._opcode = _CONVERT
+        return ticks_diff(ticks_us(), start)
 
     def _exchange(self, select: Pin, commands: list[tuple[int, int]]) -> bytes:
         """The low byte of each command's result."""

@@ -1,6 +1,6 @@
 """The sampling interrupt: one scan from the front end, with the digital lines, into the ring."""
 
-from time import ticks_diff, ticks_us
+from time import ticks_add, ticks_diff, ticks_us
 
 from machine import Pin
 
@@ -28,6 +28,7 @@ class Sampler:
         self._inputs = tuple(Pin(pin, Pin.IN, Pin.PULL_DOWN) for pin in reversed(pins))
         self._period_us = 0
         self._first = True
+        self._due = ticks_us()
 
     def start(self) -> None:
         clock, divider = self._front.rate
@@ -53,14 +54,21 @@ class Sampler:
         """Hard interrupt; allocates nothing."""
         ring = self._ring
         now = ticks_us()
-        periods = (ticks_diff(now, ring.ticks) + (self._period_us >> 3)) // self._period_us
-        if periods > 1 and not self._first:
-            # Each scan that went by keeps its index, so that later ones keep their times.
-            for _ in range(periods - 1):
-                ring.commit(MISSED)
-            self.missed += periods - 1
-            self._gate.disarm(SCANS_MISSED)
-        self._first = False
+        if self._first:
+            self._first = False
+            self._due = now
+        elif self._front.timer_paced:
+            # A timer makes up for lost time with calls back to back: still one for each scan.
+            self._due = ticks_add(self._due, self._period_us)
+            if ticks_diff(now, self._due) >= self._period_us:
+                ring.ticks = self._due
+                self._miss(1)
+                return
+        else:
+            # Data-ready edges that went by make no call, so the time has to tell.
+            periods = (ticks_diff(now, ring.ticks) + (self._period_us >> 3)) // self._period_us
+            if periods > 1:
+                self._miss(periods - 1)
         flags = 0
         for pin in self._inputs:
             flags = flags << 1 | pin()
@@ -71,3 +79,10 @@ class Sampler:
             self._gate.disarm(CHIP_FAILED)
         ring.ticks = now
         ring.commit(flags)
+
+    def _miss(self, count: int) -> None:
+        """Each scan that went by keeps its index, so that later ones keep their times."""
+        self._gate.disarm(SCANS_MISSED)
+        self.missed += count
+        for _ in range(count):
+            self._ring.commit(MISSED)

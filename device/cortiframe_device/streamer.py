@@ -51,7 +51,7 @@ class Streamer:
                 self._requests.pop(0)
             return True
         waiting = self._ring.sync() - self.next
-        if waiting < (1 if flush else self.packet_scans):
+        if waiting < (1 if flush else min(self.packet_scans, self._most)):
             return False
         self.next += self._send(SAMPLES, self.next, waiting)
         return True

@@ -22,7 +22,7 @@ FAULTS = {
     "baud": Fault(1_500_000, "the link carries {} baud, at 10 bits a byte"),
     "lumps": Fault(16, "bytes reach the host in lumps, every {} ms"),
     "stall": Fault(400, "the host neither reads nor writes for {} ms"),
-    "short-write": Fault(700, "USB takes nothing for {} ms, so the firmware's write returns short"),
+    "short-write": Fault(650, "USB takes nothing for {} ms, so the firmware's write returns short"),
     "repl": Fault(3, "{} tracebacks and prompts land among the samples, and Ctrl-C goes back"),
     "unplug": Fault(300, "the port vanishes for {} ms; the board keeps its power"),
     "reset": Fault(1, "the board restarts"),

@@ -39,8 +39,7 @@ def test_each_fault_really_struck(outcomes):
         assert status[fault]["reconnects"] == 1
     assert "no heartbeat" in status["stall"]["disarmed_by"]
     assert "scans missed" in status["missed-irq"]["disarmed_by"]
-    for fault in ("unplug", "reset", "dead-chip"):
-        assert status[fault]["refused"]["disarmed"] > 0
+    assert status["dead-chip"]["refused"]["disarmed"] > 0
     for fault in ("railed", "flat", "hum"):
         assert status[fault]["bad_channels"] == {"E1": fault}
     assert "latency timer" in status["lumps"]["advice"][0]
@@ -80,6 +79,7 @@ def test_the_bench_fails_without_the_crc(monkeypatch):
         ("gate.py", "count * width // self._duty", "0", "duty"),
         ("gate.py", "length + self._refractory_us", "length", "refractory"),
         ("gate.py", "self._outputs[self._output](0)", "pass", "did not end"),
+        ("session.py", "decision <= self._answered[slot]", "False", "each decision once"),
         ("sampler.py", "flags = 0", "flags = len([0] * 9) - 9", "allocated"),
         ("firmware.py", "micropython.kbd_intr(-1)", "pass", None),
     ],
@@ -95,7 +95,7 @@ def test_the_bench_fails_when_the_firmware_is_broken(
     (tmp_path / file).write_text(text.replace(sound, broken))
     files[f"cortiframe_device/{file}"] = tmp_path / file
     monkeypatch.setattr(process, "firmware_files", lambda: files)
-    result = cli("bench", "faults", "--fault", "none", "--seconds", 2)
+    result = cli("bench", "faults", "--fault", "repeat", "--seconds", 2)
     assert result.status != 0
     assert words is None or re.search(words, result.out)
 

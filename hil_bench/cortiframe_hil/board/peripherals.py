@@ -74,7 +74,8 @@ class SPI:
 
 
 class Timer:
-    """Periodic timers only."""
+    ONE_SHOT = 0
+    PERIODIC = 1
 
     def __init__(self, number: int) -> None:
         self.due = NEVER
@@ -82,18 +83,26 @@ class Timer:
         self._callback: Any = None
         world.sources.append(self)
 
-    def init(self, period: int, callback: "Any", tick_hz: int = 1000, hard: bool = False) -> None:
+    def init(
+        self,
+        period: int,
+        callback: "Any",
+        mode: int = PERIODIC,
+        tick_hz: int = 1000,
+        hard: bool = False,
+    ) -> None:
         if not hard:
             world.reject("a soft timer waits for the garbage collector")
         self._period = period * 1_000_000_000 // tick_hz
         self._callback = callback
+        self._repeats = mode == Timer.PERIODIC
         world.schedule(self, world.sync() + self._period)
 
     def deinit(self) -> None:
         world.schedule(self, NEVER)
 
     def fire(self) -> None:
-        world.schedule(self, self.due + self._period)
+        world.schedule(self, self.due + self._period if self._repeats else NEVER)
         self._callback(self)
 
 
