@@ -20,6 +20,8 @@ class Stimulus:
     def __post_init__(self) -> None:
         if self.output not in range(8) or self.count not in range(1, 65536):
             raise CortiframeError(f"{self} needs an output from 0 to 7 and a whole count from 1")
+        for name in ("output", "count"):  # 3.0 will do, but the wire takes integers
+            object.__setattr__(self, name, int(getattr(self, name)))
         if not (0.1 <= self.width_ms <= 1e6 and 0 < self.interval_ms <= 1e6):
             raise CortiframeError(f"{self} needs a width from 0.1 ms and a positive interval")
         if self.count > 1 and (
@@ -36,10 +38,6 @@ class Stimulus:
     @property
     def interval_us(self) -> int:
         return round(self.interval_ms * 1000)
-
-    @property
-    def duration_ms(self) -> float:
-        return (self.count - 1) * self.interval_ms + self.width_ms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cortiframe.clock import Clock
 from cortiframe.decisions import Decision
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Counts
+from cortiframe.signals import Counts, Span
 from cortiframe.stimuli import Limits, Stimulus
 
 
@@ -64,6 +64,11 @@ class Event(NamedTuple):
     kind: str
     sample: int
     detail: dict[str, Any]
+
+    @property
+    def span(self) -> Span:
+        """The samples that a `lost`, `skipped` or `dropped` event covers."""
+        return self.sample, self.sample + self.detail["samples"]
 
 
 @dataclass

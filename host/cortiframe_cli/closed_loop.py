@@ -21,9 +21,13 @@ def check_options(
     record: Path | None,
     decisions: Path | None,
     stimulate: list[str] | None,
-    armed: bool,
+    arm: bool,
+    sham: bool,
     overwrite: bool,
 ) -> None:
+    armed = arm or sham
+    if arm and sham:
+        raise CortiframeError("--arm fires stimuli and --sham does not; give only one of them")
     if (decisions or stimulate) and not model:
         raise CortiframeError("--decisions and --stimulate need a --model")
     if armed and not stimulate:

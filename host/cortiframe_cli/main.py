@@ -33,7 +33,7 @@ COMMANDS = (
 BENCHMARKS = ("faults", "latency", "speed", "paper")
 _SUMMARY = """A closed-loop rig for electrode arrays. Start with `cortiframe demo`.
 
-Every command takes --json, and --config FILE for settings kept in TOML."""
+Every command takes --json, and all but `bench` take --config FILE, for settings in TOML."""
 
 
 def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:

@@ -65,7 +65,7 @@ def run(
     from cortiframe.stimuli import LabelRule, Limits
     from cortiframe_cli import closed_loop, live
 
-    closed_loop.check_options(model, record, decisions, stimulate, arm or sham, overwrite)
+    closed_loop.check_options(model, record, decisions, stimulate, arm, sham, overwrite)
     rule = LabelRule(stimulate) if stimulate else None
     limits = Limits(
         deadline_ms=deadline_ms,

@@ -108,7 +108,7 @@ def deploy(port: str, rig: dict[str, Any] | None = None, *, reset: bool = True) 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         compile_files(firmware_files(), folder)
-        if rig:
+        if rig is not None:
             (folder / "rig.json").write_text(json.dumps(rig))
         to_repl(port)
         # main.py goes last, so that a board with half the firmware does not start it.

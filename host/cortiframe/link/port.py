@@ -24,7 +24,7 @@ class Port:
             self._serial = serial.serial_for_url(
                 name, baudrate=baud, timeout=0, write_timeout=0.05, exclusive=True
             )
-        except (OSError, ValueError) as error:
+        except (OSError, OverflowError, ValueError) as error:
             raise LinkLost(_explain(name, error)) from error
         with suppress(AttributeError, NotImplementedError, OSError, ValueError):
             self._serial.set_low_latency_mode(True)  # USB adapters otherwise wait 16 ms

@@ -36,6 +36,8 @@ class Acquisition:
 
     def start(self) -> None:
         self._source.start()
+        if self._recorder:
+            self._recorder.start()
         self._thread.start()
 
     def read(self, timeout_s: float) -> list[Block | Event]:
@@ -80,7 +82,7 @@ class Acquisition:
                     continue
                 self._count(item)
             elif item.kind == "lost":
-                stop = int(min(item.sample + item.detail["samples"], self.limit))
+                stop = int(min(item.span[1], self.limit))
                 self.head = max(self.head, stop)
                 if stop <= item.sample:
                     continue
@@ -106,14 +108,24 @@ class Acquisition:
             while self._needed() and self.lock.acquire(blocking=False):
                 try:
                     items = self._take(0)
-                    if self.head - self._backlog_from > most:
-                        items = [item for item in items if isinstance(item, Event)]
-                    self._backlog += items
+                    for item in items:
+                        if isinstance(item, Block) and self.head - self._backlog_from > most:
+                            self._drop(item)
+                        else:
+                            self._backlog.append(item)
                 except Exception as error:
                     self._error = error
                 finally:
                     self.lock.release()
                 self._closing.wait(0.001)
+
+    def _drop(self, block: Block) -> None:
+        """Say that the loop will not see a block, so that nothing waits for it."""
+        last = self._backlog[-1] if self._backlog else None
+        if isinstance(last, Event) and last.kind == "dropped" and last.span[1] == block.start:
+            last.detail["samples"] += len(block.flags)
+        else:
+            self._backlog.append(Event("dropped", block.start, {"samples": len(block.flags)}))
 
     def _needed(self) -> bool:
         over = self._closing.is_set() or self._error or self._source.done

@@ -152,6 +152,10 @@ class Rig:
             acquisition.limit = max(1, round(seconds * self.info.rate_hz))
         for listener in self._listeners:
             listener.on_start(self)
+            self._cleanup.callback(listener.on_stop)
+        if self._stopped_by:
+            self.close()
+            return
         acquisition.start()
         self._started = True
         if self._arm_at_start is not None:
@@ -205,7 +209,6 @@ class Rig:
                         pass
                 finally:
                     self._note(Event("closed", self._acquisition.head, self.status()))
-                    self._tell("on_stop")
         if error := (self._recorder and self._recorder.error) or self._failure:
             raise error
 
@@ -226,8 +229,8 @@ class Rig:
                 ready += self._order.add(item)
             else:
                 self._tally.add(item)
-                if item.kind == "lost":
-                    ready += self._order.lose(item.sample, item.sample + item.detail["samples"])
+                if item.kind in ("lost", "dropped"):
+                    ready += self._order.lose(*item.span)
         self._news += items
         return self._analyse(ready)
 
@@ -257,7 +260,7 @@ class Rig:
                 self._note(event)
         news, self._news = self._news, []
         for item in news if self._listeners else ():
-            self._tell("on_block" if isinstance(item, Block) else "on_event", item)
+            self._tell(item)
         return decisions
 
     def _answer(self, decision: Decision) -> None:
@@ -284,10 +287,13 @@ class Rig:
         self._tally.add(event)
         self._news.append(event)
 
-    def _tell(self, method: str, *args: object) -> None:
+    def _tell(self, item: Block | Event) -> None:
         for listener in tuple(self._listeners):
             try:
-                getattr(listener, method)(*args)
+                if isinstance(item, Block):
+                    listener.on_block(item)
+                else:
+                    listener.on_event(item)
             except Exception as error:
                 self._listeners.remove(listener)
                 warnings.warn(f"{type(listener).__name__} was dropped: {error!r}", stacklevel=2)

@@ -35,6 +35,8 @@ def warning(event: Event) -> str | None:
         return f"channel {detail['name']} is {state}"
     if kind == "lost":
         return f"{detail['samples']} samples lost: {detail['cause']}"
+    if kind == "refused" and detail["cause"] in ("too long", "invalid"):
+        return f"the device refuses the stimulus as {detail['cause']}; see the board's settings"
     if kind == "reconnected":
         return "reconnected, disarmed"
     if kind == "fault" and detail["cause"] == "chip failed":

@@ -41,8 +41,10 @@ class LslPublisher(Listener):
         markers = lsl.StreamInfo(f"{self._name}-markers", "Markers", 1, 0, "string", uid + "-m")
         self._samples = lsl.StreamOutlet(samples, max_buffered=60)
         self._markers = lsl.StreamOutlet(markers)
-        if self._wait_s > 0:
-            self._samples.wait_for_consumers(self._wait_s)
+        give_up = time.monotonic() + self._wait_s
+        while time.monotonic() < give_up and not rig.status()["stopped_by"]:
+            if self._samples.wait_for_consumers(0.1):
+                break
 
     def on_block(self, block: Block) -> None:
         self._push(self._order.add(block))
@@ -52,9 +54,9 @@ class LslPublisher(Listener):
         if kind == "decision":
             self._mark(f"frame/{detail['label']}", sample)
             self._mark(f"decision/{detail['label']}", detail["decided_sample"])
-        elif kind == "lost":
+        elif kind in ("lost", "dropped"):
             self._mark("BAD_gap", sample)
-            self._push(self._order.lose(sample, sample + detail["samples"]))
+            self._push(self._order.lose(*event.span))
         elif text := event_text(event):
             self._mark(text, sample)
 

@@ -102,7 +102,7 @@ class Recording(Signal):
         return cache[1]
 
     def _spans(self, kind: str) -> list[Span]:
-        return [(e.sample, e.sample + e.detail["samples"]) for e in self.events if e.kind == kind]
+        return [event.span for event in self.events if event.kind == kind]
 
     def _scan(self) -> tuple[dict[str, Any], list[int]]:
         """Check every chunk, and index those that hold samples."""

@@ -35,19 +35,22 @@ class Recorder:
         self.path = path
         self.error: CortiframeError | None = None
         self._info = info
-        header = {
+        self._header = {
             "version": chunks.VERSION,
             "stream": asdict(info),
-            "start_time": datetime.now(UTC).isoformat(),
             "settings": settings,
             "versions": versions(),
         }
-        self._settings = chunks.encode_chunk(chunks.SETTINGS, _json(header))
         self._items: deque[Block | Event] = deque()
         self._added = self._written = 0  # scans
         self._closing = threading.Event()
         self._file = open(path, "xb", buffering=0)  # noqa: SIM115
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+
+    def start(self) -> None:
+        """Now is the time of the first sample."""
+        self._header["start_time"] = datetime.now(UTC).isoformat()
+        self._settings = chunks.encode_chunk(chunks.SETTINGS, _json(self._header))
         self._thread.start()
 
     def add(self, item: Block | Event) -> None:
@@ -63,7 +66,8 @@ class Recorder:
         """Write what is left. A recording that never got a sample is not kept."""
         if not self._closing.is_set():
             self._closing.set()
-            self._thread.join()
+            if self._thread.is_alive():
+                self._thread.join()
             self._file.close()
             if not self._added:
                 with suppress(OSError):

@@ -44,13 +44,14 @@ def test_mistakes_get_one_line_and_leave_no_file(refusal, emulator, rabbit_model
     assert "does not apply" in run(tmp_path / "ttyACM9", "--fast")
     assert "need a --model" in run("emu:", "--stimulate", "beta1")
     assert "need a rule" in run("emu:", *model, "--arm")
+    assert "only one" in run("emu:", *model, "--stimulate", "beta1", "--arm", "--sham")
     assert "no label 'beta9'" in run("emu:", *model, "--stimulate", "beta9")
     assert "over the longest" in run("emu:", *model, "--stimulate", "beta1:width_ms=50")
     assert "no output 5" in run("emu:", *model, "--stimulate", "beta1:output=5")
     assert "500" in run("emu:", *model, "--rate", 1000)
     assert "the recording or the model" in run("emu:", *model, "--decisions", tmp_path / "rec")
     slow = run("emu:", "--fault", "baud=460800")
-    assert "need 114.1" in slow
+    assert "need 114.2" in slow
     assert "kB/s with room for resends, but the link carries" in slow
     assert list(tmp_path.iterdir()) == []
 

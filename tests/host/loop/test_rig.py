@@ -7,8 +7,10 @@ import pytest
 
 import cortiframe
 from cortiframe import Annotation, CortiframeError, Device, Limits, Listener, Rig, Stimulus
+from cortiframe.loop import acquisition
 from cortiframe.loop.order import InOrder
 from cortiframe.recording import open_recording
+from cortiframe.signals import merge_spans
 from cortiframe.stimuli import LabelRule
 from cortiframe.streams import Block
 from cortiframe_hil.scripted import Metronome, known_signal
@@ -32,7 +34,7 @@ def test_a_replay_gives_the_live_decisions_despite_blanking_and_late_samples(
 def test_stimuli_are_recorded_where_the_pins_moved_and_are_blanked(emulator, tmp_path):
     device = emulator(known_signal(), fast=True)
     settings = {"model": Metronome(100), "record": tmp_path / "rec", "blank_ms": 30}
-    with Rig(device.port, rule=lambda _: Stimulus(output=1, width_ms=5), **settings) as rig:
+    with Rig(device.port, rule=lambda _: Stimulus(output=1.0, width_ms=5), **settings) as rig:
         rig.arm()
         rig.run(1.9)
     recording = open_recording(tmp_path / "rec")
@@ -77,6 +79,36 @@ def test_a_stuck_user_loses_no_sample_and_is_disarmed(emulator):
                 assert not device.pins.armed
     status = rig.status()
     assert (status["samples"], status["lost_samples"], status["stimuli"]) == (1000, 0, 1)
+
+
+def test_listeners_learn_what_a_stuck_loop_will_never_see(emulator, tmp_path, monkeypatch):
+    monkeypatch.setattr(acquisition, "_BACKLOG_S", 0.2)
+    spans = []
+
+    class Spans(Listener):
+        def on_block(self, block):
+            spans.append((block.start, block.stop))
+
+        def on_event(self, event):
+            if event.kind == "dropped":
+                spans.append(event.span)
+
+    settings = {"model": Metronome(100), "record": tmp_path / "rec", "listeners": [Spans()]}
+    with Rig(emulator(known_signal()).port, **settings) as rig:
+        for number, _ in enumerate(rig.decisions(1.5)):
+            time.sleep(0.8 * (number == 0))
+    assert merge_spans(spans) == [(0, 750)]
+    assert max(stop - start for start, stop in spans) > 100
+    assert open_recording(tmp_path / "rec").gaps == []
+
+
+def test_a_rig_stopped_before_its_start_never_arms(emulator, tmp_path):
+    device = emulator(known_signal())
+    with Rig(device.port, record=tmp_path / "rec") as rig:
+        rig.arm()
+        rig.stop()
+        assert rig.run()["samples"] == 0
+    assert (device.starts, list(tmp_path.iterdir())) == ([], [])
 
 
 def test_a_failing_rule_or_listener_costs_no_sample(emulator, tmp_path):

@@ -28,6 +28,7 @@ def write(path, spans, events=(), sample_bytes=3, flags=None):
     counts = counts_of(1000, sample_bytes)
     flags = np.zeros(1000, np.uint16) if flags is None else flags
     recorder = Recorder(path, info, {"note": "kept"})
+    recorder.start()
     for item in [*(Block(a, counts[a:b], flags[a:b]) for a, b in spans), *events]:
         recorder.add(item)
     recorder.close()
