@@ -67,7 +67,8 @@ cdef class Bank:
         windows = _table(windows, "windows", 3, 2**12)
         component, group, first, length = filters.T
         if (filters.min() < 0 or windows.min() < 0 or component.max() >= len(spatial)
-                or max(*spatial.shape, len(filters), group.max()) > 1024
+                or max(spatial.shape) > 1024 or group.max() > 4096
+                or len(filters) * int(windows[:, 2].max()) > 2**22
                 or length.min() < 1 or (first + length).max() > len(taps)
                 or windows[:, 0].max() > group.max() or (windows[:, 1] >= windows[:, 2]).any()
                 or not 1 <= tick <= 4096):

@@ -57,7 +57,8 @@ def evaluate(
             result, out, names=sources, layout=places, overwrite=overwrite, progress=progress
         )
     facts = result.summary() | {"report": page}
-    for note in dict.fromkeys([*(n for signal in signals for n in signal.notes), *facts["notes"]]):
+    read = [note for signal in signals for note in signal.notes]
+    for note in dict.fromkeys([*read, *result.examples.notes]):
         console.note(f"note: {note}")
     console.emit(facts, _text(facts), as_json=as_json)
 

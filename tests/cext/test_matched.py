@@ -74,7 +74,7 @@ def test_the_bank_gives_log_band_power():
         power[group] += np.abs(lfilter(taps[first : first + n], 1, parts[:, part]))[::2] ** 2
     expected = [lfilter(np.arange(far) >= near, 1, power[g]) for g, near, far in made["windows"]]
     np.testing.assert_allclose(
-        Bank(**made).features(x)[6:] / 1024, np.log2(expected).T[6:], atol=0.03
+        Bank(**made).features(x)[6:] / 1024, np.log2(np.transpose(expected)[6:]), atol=0.03
     )
 
 

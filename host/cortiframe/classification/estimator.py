@@ -53,11 +53,11 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         data, rate_hz, names = _unpack(X, self.rate_hz)
         if y is None and not hasattr(X, "events"):
             raise CortiframeError("fit needs y, the class of each epoch")
-        y = column_or_1d(X.events[:, 2] if y is None else y, warn=True)
-        check_classification_targets(y)
-        if len(y) != len(data):
-            raise CortiframeError(f"there are {len(data)} epochs but {len(y)} classes in y")
-        classes, indices = np.unique(y, return_inverse=True)
+        targets = column_or_1d(X.events[:, 2] if y is None else y, warn=True)
+        check_classification_targets(targets)
+        if len(targets) != len(data):
+            raise CortiframeError(f"there are {len(data)} epochs but {len(targets)} classes in y")
+        classes, indices = np.unique(targets, return_inverse=True)
         if len(classes) < 2:
             raise CortiframeError("y holds one class; a classifier needs at least two")
         in_volts = names is not None or np.median(data.std(axis=2)) < _VOLTS_BELOW

@@ -18,6 +18,8 @@ UNIT = 256  #: a typical channel's mean absolute value after the conditioner
 _SETTLE_S = 2.0  # read this much before a clip, for the notches and the channels' levels
 _NEIGHBOURS = 32
 
+Labelled = tuple[int, int, int]  # start, stop, label
+
 
 class Clip(NamedTuple):
     """Conditioned samples, of which `start` to `stop` carry the label (-1 for "no frame")."""
@@ -133,8 +135,8 @@ def _runs(wanted: list[Any]) -> Iterator[tuple[int, int, list[Any]]]:
         yield first, last, wanted[begin:position]
 
 
-def deal(clips: Sequence[Clip], rng: np.random.Generator) -> tuple[Counts, list[tuple[int, ...]]]:
-    """Join clips in a random order. Returns the samples, and each (start, stop, label).
+def deal(clips: Sequence[Clip], rng: np.random.Generator) -> tuple[Counts, list[Labelled]]:
+    """Join clips in a random order. Returns the samples, and where the labels now lie.
 
     A model that learns from this cannot lean on when frames came, or in what order.
     """

@@ -46,7 +46,7 @@ class FrameBank:
 
         shapes: list[Taps] = [np.ones(self.tick, complex) / np.sqrt(self.tick)]
         parts = np.arange(len(matched), len(spatial))
-        filters = [(part, CONTEXT_GROUP, 0) for part in parts]
+        filters = [(part, CONTEXT_GROUP, 0) for part in parts.tolist()]
         ticks = range(max(round(CONTEXT * self.length / self.tick), 1) + 1)
         windows = [(CONTEXT_GROUP, near, far) for near, far in pairwise(ticks)]
 

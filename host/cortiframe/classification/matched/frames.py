@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from cortiframe.classification.examples import Examples, Trial, cut, spread
-from cortiframe.classification.matched.clips import UNIT, Clip, deal, extract
+from cortiframe.classification.matched.clips import UNIT, Clip, Labelled, deal, extract
 from cortiframe.classification.matched.design import Design, pack_layer
 from cortiframe.classification.matched.framebank import CONTEXT_GROUP, FrameBank
 from cortiframe.classification.model import Arrays
@@ -106,7 +106,7 @@ class FrameDesign(Design):
             made.append(Clip((samples + hum).astype(np.int32), 0, 0, -1))
         return made
 
-    def _targets(self, n: int, spans: Sequence[tuple[int, ...]]) -> Counts:
+    def _targets(self, n: int, spans: Sequence[Labelled]) -> Counts:
         """For each sample: 0 for no frame, 1 + the class, or -1 to teach nothing."""
         target = np.zeros(n, np.int32)
         for (begin, end), taught in ((UNTAUGHT, False), (TAUGHT, True)):

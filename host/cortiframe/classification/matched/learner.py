@@ -37,7 +37,8 @@ class Learner(BaseLearner):
         rng = np.random.default_rng(self.setup.seed)
         report("training", 0.0)
         arrays = self._tables | self._design.fit(self._clips, rng)
-        table, factor, facts = confidence_table([], [], 0.0), 1.0, {}
+        table, factor = confidence_table([], [], 0.0), 1.0
+        facts: dict[str, Any] = {}
         if for_streams:
             table, factor, facts = self._calibrate(rng, report)
         settings = self._settings | {"temperature": factor}

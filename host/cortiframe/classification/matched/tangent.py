@@ -1,7 +1,7 @@
 """Spatial filters from the tangent space of covariance matrices.
 
 A linear classifier on matrix logarithms is a weighted sum of log powers behind its own
-eigenvectors (Xu, Grosse-Wentrup and Jayaram, 2020). That sum can run in a stream, and keeping
+eigenvectors (Xu, Grosse-Wentrup and Jayaram, 2019). That sum can run in a stream, and keeping
 only the terms at its two ends leaves out most of the noise. Cortical sources are local, so pairs
 of channels that are far apart count for less.
 """

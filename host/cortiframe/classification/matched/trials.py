@@ -43,7 +43,10 @@ class TrialDesign(Design):
         # Steep edges keep eye movements and muscle out, and their delay is small beside a trial.
         taps = max(design.default_taps(self.rate, band) for band in self.bands)
         if taps > 3600:
-            raise CortiframeError("a band is too narrow or too low beside the highest; widen it")
+            raise CortiframeError(
+                f"these bands need filters of {taps} taps, over the limit of 3600; "
+                "raise the lowest edge, or lower the highest"
+            )
         whole = [
             design.analytic(self.rate, band, taps=taps, phase="linear", whiten=False)
             for band in self.bands
@@ -53,11 +56,13 @@ class TrialDesign(Design):
         self.shapes = [shape / np.linalg.norm(shape) for shape in self.shapes]
         self.delay = max(map(design.delay, whole))
         widest = max(high - low for low, high in self.bands)
-        self.tick = max(min(int(self.rate / widest / 2), self.length // 16), 1)
+        self.tick = max(
+            min(int(self.rate / widest / 2), self.length // 16), self.length // 2048 + 1
+        )
         self.settings = {
             "tick": self.tick,
             "early": NEVER,
-            "patience": round(0.1 * self.length),
+            "patience": round(0.25 * self.length),
             "rest": self.length,
             "bridge": self.length // 2,
             "lag": self.length // 2 + self.delay,
@@ -131,7 +136,8 @@ class TrialDesign(Design):
 
         # A filter passes unit power; the kernel's is scaled up, and summed over its window.
         ticks, n_scores = max(round(self.length / self.tick), 1), len(by_band[0])
-        spatial, filters, columns, bias = [], [], [], np.zeros(n_scores)
+        spatial: list[Floats] = []
+        filters, columns, bias = [], [], np.zeros(n_scores)
         for band, contrasts in enumerate(by_band):
             for score, contrast in enumerate(contrasts):
                 bias[score] += contrast.bias
