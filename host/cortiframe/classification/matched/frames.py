@@ -28,12 +28,13 @@ MOST_FRAMES, MOST_QUIET = 2400, 600
 
 
 class FrameDesign(Design):
-    n_folds = 2
     min_confidence = 0.5
 
     def __init__(self, examples: Examples, bands: Sequence[Band], front: dict[str, Any]) -> None:
         super().__init__(examples, bands, front)
         self.tick = max(round(self.length / 25), 1)
+        # With few frames, a model that has seen half of them is a poor guide to the whole one.
+        self.n_folds = 2 if len(examples.trials) >= 80 * self.n_labels else 5
         self.settings = {
             "tick": self.tick,
             "early": round(EARLY_BITS * 2**FEATURE_BITS),
