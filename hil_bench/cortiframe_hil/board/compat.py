@@ -59,7 +59,7 @@ class Wire:
         self._socket: Any = socket.socket()
         self._socket.connect(socket.getaddrinfo("127.0.0.1", port)[0][-1])
         self._socket.setsockopt(6, 1, 1)  # TCP_NODELAY, which MicroPython does not name
-        self.write = self._socket.write if IS_MICROPYTHON else self._socket.sendall
+        self.write = getattr(self._socket, "write" if IS_MICROPYTHON else "sendall")
         if IS_MICROPYTHON:
             self._poll: Any = select.poll()
             self._poll.register(self._socket, select.POLLIN)

@@ -31,7 +31,7 @@ for folder in {_PACKAGES}:
 
 def firmware_files() -> dict[str, Path]:
     """Each file's name on the board, and where its source is."""
-    files = {}
+    files: dict[str, Path] = {}
     for package in _PACKAGES:
         spec = find_spec(package)
         assert spec is not None
