@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from cortiframe.classification import Score
@@ -21,7 +23,9 @@ def test_a_late_decision_counts_as_wrong():
     assert (by_ms[36], by_ms[40], by_ms[96], by_ms[100]) == (0, 0.25, 0.25, 0.5)
 
 
-def test_matched_is_no_worse_than_its_rivals_on_real_eeg(data):
+def test_matched_is_no_worse_than_its_rivals_on_real_eeg(data, tmp_path):
     pytest.importorskip("pyriemann")
-    means = motor.compare(data / "eegmmidb")["mean"]
+    for file in (data / "eegmmidb").glob("S002R*.edf"):
+        shutil.copyfile(file, tmp_path / file.name)
+    means = motor.compare(tmp_path)["mean"]
     assert means["matched"] == max(means.values()) > 0.75
