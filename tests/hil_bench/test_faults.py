@@ -39,7 +39,7 @@ def test_each_fault_really_struck(outcomes):
         assert status[fault]["reconnects"] == 1
     assert "no heartbeat" in status["stall"]["disarmed_by"]
     assert "scans missed" in status["missed-irq"]["disarmed_by"]
-    assert status["dead-chip"]["refused"]["disarmed"] > 0
+    assert "chip failed" in status["dead-chip"]["disarmed_by"]
     for fault in ("railed", "flat", "hum"):
         assert status[fault]["bad_channels"] == {"E1": fault}
     assert "latency timer" in status["lumps"]["advice"][0]

@@ -5,6 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +14,14 @@ import pytest
 from cortiframe import Rig, Stimulus
 from cortiframe.view import LiveView, feeder
 from cortiframe_hil.scripted import Metronome
+
+COLOURS = {
+    "armed": "c62828",
+    "disarmed": "2e7d32",
+    "traces": "333333",
+    "he": "0072b2",
+    "railed": "d62728",
+}
 
 
 @pytest.fixture
@@ -38,27 +48,26 @@ def count(pixels, colour):
 
 def test_it_shows_the_run_and_its_key_disarms(screen, emulator, rabbit_model):
     device = emulator(faults=["railed=3"])
-    seen = []
-    with Rig(device.port, model=rabbit_model, rule=lambda _: None, listeners=[LiveView()]) as rig:
+
+    def wait_for(**least):
+        """Until the screen has at least so many pixels of each colour."""
+        while not all(count(screen(), COLOURS[name]) >= n for name, n in least.items()):
+            assert not run.done(), f"the window never showed {least}"
+            time.sleep(0.2)
+
+    rig = Rig(device.port, model=rabbit_model, listeners=[LiveView()])
+    with rig, ThreadPoolExecutor() as pool:
         rig.arm()
-        for _ in rig.decisions(40):
-            pixels = screen()
-            banner, traces, maps = pixels[:50, :150], pixels[60:, :800], pixels[60:, 850:]
-            drawn = count(traces, "333333") > 3000 and count(traces, "0072b2") > 500
-            if (
-                not seen
-                and drawn
-                and count(banner, "c62828") > 1000
-                and count(maps, "d62728") > 200
-            ):
-                seen.append("armed, with a railed electrode")
-                assert device.pins.armed
-                subprocess.run(["xdotool", "mousemove", "600", "400", "key", "space"], check=True)
-            elif len(seen) == 1 and count(banner, "2e7d32") > 1000:
-                seen.append("disarmed")
-                assert not device.pins.armed
-                rig.stop()
-    assert len(seen) == 2
+        run = pool.submit(rig.run, 40)
+        try:
+            wait_for(armed=1000, traces=3000, he=500, railed=200)
+            assert device.pins.armed
+            subprocess.run(["xdotool", "mousemove", "600", "400", "key", "space"], check=True)
+            wait_for(disarmed=1000)
+            assert not device.pins.armed
+        finally:
+            rig.stop()
+    assert run.result()["disarmed_by"] == {}
 
 
 @pytest.mark.parametrize("blow", ["SIGSTOP", "SIGKILL"])
