@@ -28,6 +28,7 @@ _PUBLIC = {
     "evaluate": "classification",
     "load_model": "classification",
     "open_signal": "files",
+    "score_decisions": "classification",
     "simulate": "simulation",
     "train": "classification",
 }

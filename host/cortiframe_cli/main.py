@@ -41,11 +41,7 @@ def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:
         help=summary, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     for name in names:
-        try:
-            group.command(name)(getattr(import_module(f"{package}.{name}"), name))
-        except ModuleNotFoundError:
-            continue
-    group.callback()(lambda: None)
+        group.command(name)(getattr(import_module(f"{package}.{name}"), name))
     return group
 
 
