@@ -166,7 +166,7 @@ class Emulator:
     def _power_up(self) -> None:
         self.board = BoardProcess(self._flash, self.interpreter, self._server)
         self._fed = False
-        self._freed = 0
+        self._freed = self._taken = 0
 
     def _restart(self) -> None:
         self.board.kill()
@@ -210,9 +210,10 @@ class Emulator:
         self.board.send((records.SERIAL, self.cable.to_board(data)))
         for message in filter(None, map(m.unpack, self._overheard.feed(data))):
             if message[0] == m.HEARTBEAT:
-                taken = m.wrap(message[3] - self._first_index)
-                self.board.send((records.HEARD, taken + math.ceil(_FAST_LEAD_S * self._rate)))
-            elif len(message) > 2:
+                self._taken = m.wrap(message[3] - self._first_index)
+            if message[0] in (m.HEARTBEAT, m.ARM):  # the wait for heartbeats starts at ARM
+                self.board.send((records.HEARD, self._taken + math.ceil(_FAST_LEAD_S * self._rate)))
+            if len(message) > 2:
                 self.pins.overhear(message)
 
     def _on_report(self, tag: int, data: bytes) -> None:

@@ -119,7 +119,7 @@ class Source(ABC):
         self.health.armed = False
 
     def heartbeat(self) -> None:  # noqa: B027
-        """Say that the loop is alive and has dealt with all that it has read."""
+        """Say that the loop is alive."""
 
     def answer(  # noqa: B027
         self, number: int, decision: Decision, label_index: int, stimulus: Stimulus | None

@@ -42,13 +42,13 @@ class Acquisition:
 
     def read(self, timeout_s: float) -> list[Block | Event]:
         with self.lock:
+            self._source.heartbeat()
             if self._backlog:
                 items, self._backlog = self._backlog, []
             elif self._error:
                 error, self._error = self._error, None
                 raise error
             else:
-                self._source.heartbeat()
                 items = self._take(timeout_s)
             self._backlog_from = self.head
             self._read_at = perf_counter()

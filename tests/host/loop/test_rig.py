@@ -81,6 +81,14 @@ def test_a_stuck_user_loses_no_sample_and_is_disarmed(emulator):
     assert (status["samples"], status["lost_samples"], status["stimuli"]) == (1000, 0, 1)
 
 
+def test_a_slow_but_steady_user_stays_armed(emulator):
+    with Rig(emulator(known_signal()).port, model=Metronome(60)) as rig:
+        rig.arm()
+        for _ in rig.decisions(1.2):
+            time.sleep(0.11)
+    assert rig.status()["disarmed_by"] == {}
+
+
 def test_listeners_learn_what_a_stuck_loop_will_never_see(emulator, tmp_path, monkeypatch):
     monkeypatch.setattr(acquisition, "_BACKLOG_S", 0.2)
     spans = []
