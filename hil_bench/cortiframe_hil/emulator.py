@@ -12,32 +12,20 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-from cortiframe.errors import CortiframeError
-from cortiframe.limits import check_stream
 from cortiframe.signals import Signal
 from cortiframe.simulation import Simulator
 from cortiframe_hil.board import records
 from cortiframe_hil.cable import Cable
 from cortiframe_hil.electrodes import Electrodes
 from cortiframe_hil.faults import ONSET_S, REPEAT_S, parse_faults
+from cortiframe_hil.hardware import WIRING, check_source, describe_board
 from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
 from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
 from cortiframe_hil.watch import PinWatch
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import Decoder
 
-# The bench's own wiring, which the firmware's pin map has to match.
-_WIRING: dict[str, Any] = {
-    "spi": [18, 19, 16],
-    "cs": [17, 22],
-    "drdy": 20,
-    "reset": 21,
-    "inputs": [2, 3, 4, 5],
-    "outputs": [6, 7, 8, 9],
-    "armed_led": 25,
-}
 _FAST_LEAD_S = 0.035  # how far a fast board may run ahead of the host
-_TICKS = 1 << 30
 
 
 class Emulator:
@@ -64,7 +52,7 @@ class Emulator:
         precise: bool = False,
     ) -> None:
         source = Simulator(seed=seed) if source is None else source
-        _check(source, front_end, markers)
+        check_source(source, front_end, markers)
         self.faults = parse_faults([faults] if isinstance(faults, str) else faults)
         self.interpreter = interpreter or default_interpreter()
         self.electrodes = Electrodes(source, self.faults, markers)
@@ -74,10 +62,10 @@ class Emulator:
         #: The sample of the source at which each life of the board began to convert.
         self.starts: list[int] = []
         self._rate = source.rate_hz
-        self._first_index = m.wrap(-int(self.faults.get("index-wrap", 0)))
+        rig, bench = describe_board(source, front_end, self.faults, fast=fast, precise=precise)
+        self._first_index: int = rig["first_index"]
+        self._feed: int = bench["feed_scans"]
         self.pins = PinWatch(1e6 / self._rate, self._first_index)
-        # A simulator is fed just ahead of time, so that it can answer a stimulus.
-        self._feed = 64 if isinstance(source, Signal) else math.ceil(0.008 * self._rate)
         self._next_strike = ONSET_S
         self._next_pause = 0.0
         self._now_us = 0.0
@@ -89,8 +77,8 @@ class Emulator:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortiframe-")))
             self._server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
             self._flash = folder / "flash"
-            settings = self._settings(source, front_end, fast, precise)
-            write_flash(self._flash, self.interpreter, *settings)
+            bench["port"] = self._server.getsockname()[1]
+            write_flash(self._flash, self.interpreter, rig, bench)
             use_pty = HAS_PTY and self.interpreter == "micropython"
             self.cable = Cable(PtyPort(folder) if use_pty else SocketPort(), self.faults, seed)
             stack.callback(self.cable.port.unplug)
@@ -130,38 +118,6 @@ class Emulator:
         error, self._error = self._error, None
         if error:
             raise error
-
-    def _settings(
-        self, source: Signal | Simulator, front_end: str, fast: bool, precise: bool
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The board's rig.json, and the settings of the hardware around it."""
-        # The ADS1299 divides its clock by a power of two: another rate takes another crystal.
-        divider = min(8192, max(128, 2 ** round(math.log2(2_048_000 / self._rate))))
-        shared = {
-            "front_end": front_end,
-            "channels": len(source.channel_names),
-            "clock_hz": round(self._rate * divider),
-        }
-        names = list(source.channel_names)
-        fits = len("\n".join(names).encode()) < 1900 and not any("\n" in name for name in names)
-        rig = {
-            "rate_hz": self._rate,
-            "channel_names": names if fits else [],
-            "first_index": self._first_index,
-        }
-        wrap_s = self.faults.get("tick-wrap", 0)
-        bench = {
-            "port": self._server.getsockname()[1],
-            "wiring": _WIRING,
-            "fast": fast,
-            "feed_scans": self._feed,
-            "precise": precise,
-            "usb_window": 65536 if fast else 8192,
-            "drift_ppm": int(self.faults.get("drift", 0)),
-            "ticks_us": int(-wrap_s * 1e6) % _TICKS,
-            "ticks_ms": int(-wrap_s * 1e3) % _TICKS,
-        }
-        return rig | shared, bench | shared
 
     def _power_up(self) -> None:
         self.board = BoardProcess(self._flash, self.interpreter, self._server)
@@ -236,16 +192,16 @@ class Emulator:
             self._restart()
 
     def _on_edge(self, pin: int, level: int, conversions: int, silence_us: float) -> None:
-        if pin == _WIRING["armed_led"]:
+        if pin == WIRING["armed_led"]:
             self.pins.armed = bool(level)
-        elif pin not in _WIRING["outputs"]:
+        elif pin not in WIRING["outputs"]:
             self.violations.append(f"the firmware drove GP{pin}, which is wired to nothing")
         elif level:
-            self.pins.rise(_WIRING["outputs"].index(pin), self._now_us, conversions, silence_us)
+            self.pins.rise(WIRING["outputs"].index(pin), self._now_us, conversions, silence_us)
             if isinstance(self.electrodes.source, Simulator):
                 self.electrodes.source.stimulate()
         else:
-            self.pins.fall(_WIRING["outputs"].index(pin), self._now_us)
+            self.pins.fall(WIRING["outputs"].index(pin), self._now_us)
 
     def _feed_analog(self, conversions: int) -> None:
         if not self._fed:
@@ -289,17 +245,3 @@ class Emulator:
         for name, action in actions.items():
             if name in self.faults:
                 action(int(self.faults[name]))
-
-
-def _check(source: Signal | Simulator, front_end: str, markers: Sequence[str]) -> None:
-    n_channels = len(source.channel_names)
-    check_stream(n_channels, source.rate_hz)
-    if n_channels > 64:
-        raise CortiframeError(
-            f"the emulated device has 64 channels and the source has {n_channels}; "
-            "choose some, as with --channels 1-64"
-        )
-    if front_end not in ("ads1299", "rhd2132"):
-        raise CortiframeError(f"there is no front end {front_end!r}; use ads1299 or rhd2132")
-    if len(markers) > len(_WIRING["inputs"]):
-        raise CortiframeError(f"the board has {len(_WIRING['inputs'])} inputs for markers")
