@@ -1,6 +1,5 @@
 """Both methods on the rabbit simulation: causal, blind to frame times, tested on other seeds."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from cortiframe.classification import Model, Score, classify, score_decisions, train
 from cortiframe.classification.model import METHODS
 from cortiframe.outputs import PathLike, new_file, new_folder
+from cortiframe.progress import Progress
 from cortiframe.report.style import GREY, new_figure, styled
 from cortiframe.signals import ArraySignal
 from cortiframe.simulation import DEFAULT_STRENGTH, FRAME_LABELS, simulate
@@ -92,7 +92,7 @@ def _by_deadline(scores: list[Score]) -> list[float]:
     return [2 * int((delays <= deadline + 1e-6).sum()) / total for deadline in DEADLINES_MS]
 
 
-def measure(repeats: int, progress: Callable[[str, float], None]) -> dict[str, Any]:
+def measure(repeats: int, progress: Progress) -> dict[str, Any]:
     runs, by_strength = [], []
     for repeat in range(repeats):
         progress("testing both methods", repeat / repeats)

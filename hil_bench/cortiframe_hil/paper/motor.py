@@ -1,6 +1,5 @@
 """Left against right fist in PhysioNet's eegmmidb (Schalk et al., 2004), beside two rivals."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from cortiframe.classification import evaluate
 from cortiframe.classification.model import METHODS
 from cortiframe.errors import CortiframeError, require
+from cortiframe.progress import Progress, silent
 
 RUNS, LABELS, BAND, WINDOW = ("R03", "R07", "R11"), ("T1", "T2"), (8.0, 30.0), (0.5, 3.5)
 
@@ -44,9 +44,7 @@ def _rivals(files: list[Path]) -> dict[str, float]:
         }
 
 
-def compare(
-    folder: Path, progress: Callable[[str, float], None] = lambda stage, done: None
-) -> dict[str, dict[str, float]]:
+def compare(folder: Path, progress: Progress = silent) -> dict[str, dict[str, float]]:
     """For each subject whose three runs are under `folder`: accuracy with one run left out."""
     subjects = {
         first.name[:4]: [first.with_name(f"{first.name[:4]}{run}.edf") for run in RUNS]

@@ -1,7 +1,7 @@
 """Freeman (2006), rerun on our simulator: each published figure beside ours."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from cortiframe.analysis.filters import Array
 from cortiframe.classification import toolkit
 from cortiframe.classification.folds import Indices, runs, splits_of
 from cortiframe.classification.toolkit.features import he_of, z_scored
+from cortiframe.progress import Progress, silent
 from cortiframe.signals import Floats, true_spans
 from cortiframe.simulation import DEFAULT_STRENGTH, FRAME_LABELS, PAPER_BANDS, simulate
 
@@ -168,7 +169,7 @@ def _verdict(figure: Figure, ours: float) -> str:
 def reproduce(
     n_seeds: int = 20,
     strength: float = DEFAULT_STRENGTH,
-    progress: Callable[[str, float], None] = lambda stage, done: None,
+    progress: Progress = silent,
 ) -> list[dict[str, Any]]:
     """A row for each figure. One is reproduced within two published SDs, or else within 10%."""
     epochs = [_Epoch(seed, strength) for seed in range(n_seeds)]

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cortiframe.analysis.pipeline import Progress, analyze
+from cortiframe.analysis.pipeline import analyze
 from cortiframe.analysis.settings import Settings
 from cortiframe.errors import CortiframeError, require
 from cortiframe.files import open_signal
 from cortiframe.outputs import PathLike, new_folder, write_table
+from cortiframe.progress import Progress, silent
 
 INDEX = "files.csv"
 _COLUMNS = ("file", "folder", "n_frames", "n_cones", "psd_slope", "error")
@@ -127,7 +128,7 @@ def analyze_files(
         {"file": str(path), "folder": str(Path(out_dir, folder.name))}
         for path, folder in zip(paths, folders, strict=True)
     ]
-    tell = progress or (lambda stage, fraction: None)
+    tell = progress or silent
     tell(f"analysing {len(tasks)} files", 0.0)
     finished = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, jobs)
     for count, (index, result) in enumerate(finished, 1):

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,7 @@ from cortiframe.analysis.tally import Tally, add_piece
 from cortiframe.files import as_signal
 from cortiframe.limits import Band
 from cortiframe.outputs import PathLike, check_new, new_file, new_folder
-
-Progress = Callable[[str, float], None]
+from cortiframe.progress import Progress, silent
 
 
 def analyze(
@@ -45,7 +44,7 @@ def analyze(
     the data do not allow. The other keywords are the fields of `Settings`.
     """
     chosen = Settings(bands=bands, layout=layout, **settings)
-    tell = progress or (lambda stage, fraction: None)
+    tell = progress or silent
     if title is None:
         title = Path(signal).name if isinstance(signal, str | os.PathLike) else "a recording"
     names = [*tables.NAMES, "report.html", "summary.json", *["film.gif"] * chosen.film]

@@ -13,8 +13,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from cortiframe.classification.examples import SHORTEST_S, Examples, Trial
 from cortiframe.classification.learner import Mains, learner_class, settle
-from cortiframe.classification.model import check_same_rate, few
+from cortiframe.classification.model import check_same_rate
 from cortiframe.errors import CortiframeError
+from cortiframe.files.channels import some
 from cortiframe.files.views import step_for
 from cortiframe.limits import Band, check_stream
 from cortiframe.signals import ArraySignal, Floats, default_names
@@ -77,7 +78,9 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         check_same_rate(rate_hz, model.rate_hz, "the classifier was fitted at")
         if names and list(model.channel_names) != default_names(self.n_features_in_):
             if missing := [name for name in model.channel_names if name not in names]:
-                raise CortiframeError(f"the epochs lack channels that were fitted: {few(missing)}")
+                raise CortiframeError(
+                    f"the epochs lack channels that were fitted: {some(missing, 8)}"
+                )
             data = data[:, [names.index(name) for name in model.channel_names]]
         if data.shape[1] != self.n_features_in_:
             raise CortiframeError(

@@ -12,7 +12,6 @@ from cortiframe.classification.folds import Indices, Split, by_file, split
 from cortiframe.classification.learner import (
     Classes,
     Mains,
-    Progress,
     Setup,
     learner_class,
     settle,
@@ -20,6 +19,7 @@ from cortiframe.classification.learner import (
 from cortiframe.classification.scoring import confusion_matrix
 from cortiframe.errors import CortiframeError
 from cortiframe.limits import Band
+from cortiframe.progress import Progress, silent
 from cortiframe.signals import Floats
 
 Refit = Callable[[Classes], Classes]
@@ -103,7 +103,7 @@ def evaluate(
     One file is left out at a time; a single file is cut into `folds` runs of trials. The other
     settings are those of `train`.
     """
-    report = progress or (lambda stage, done: None)
+    report = progress or silent
     if not 1 <= permutations <= 1_000_000:
         raise CortiframeError(f"{permutations} permutations is outside 1 to 1,000,000")
     examples = gather(signals, labels, window)

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.classification.model import check_same_rate, few
+from cortiframe.classification.model import check_same_rate
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal, pick
+from cortiframe.files.channels import some
 from cortiframe.limits import check_stream
 from cortiframe.signals import Counts, Signal, Span, merge_spans
 
@@ -153,7 +154,7 @@ def _alike(sources: Any) -> list[Signal]:
             odd = sorted(set(signal.channel_names) ^ set(first.channel_names))
             if odd:
                 raise CortiframeError(
-                    f"{name} and the first file differ in their channels ({few(odd)}); "
+                    f"{name} and the first file differ in their channels ({some(odd, 8)}); "
                     "choose those that they share with --channels"
                 )
             signals[number] = pick(signal, first.channel_names)
@@ -168,7 +169,7 @@ def _check_labels(
         durations = [a.duration_s for a in annotations if a.text == label]
         if not durations:
             known = sorted({annotation.text for annotation in annotations})
-            offer = f"choose from {few(known, 20)}" if known else "there are no annotations"
+            offer = f"choose from {some(known, 20)}" if known else "there are no annotations"
             raise CortiframeError(f"the label {label!r} is not in the data; {offer}")
         if window is None and np.median(durations) < SHORTEST_S:
             raise CortiframeError(

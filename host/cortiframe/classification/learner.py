@@ -14,6 +14,7 @@ from cortiframe.classification.model import METHODS, Arrays, Model
 from cortiframe.errors import CortiframeError
 from cortiframe.limits import Band, check_band
 from cortiframe.mains import detect_mains
+from cortiframe.progress import Progress
 from cortiframe.signals import Floats
 from cortiframe.simulation.planting import PAPER_BANDS
 
@@ -22,7 +23,6 @@ MAX_BANDS, MAX_LABELS = 6, 12
 
 Mains = float | Literal["auto"] | None
 Classes = NDArray[np.intp]
-Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from cortiframe.classification import modelfile
 from cortiframe.classification.stream import Stream
 from cortiframe.decisions import Decision
 from cortiframe.errors import CortiframeError
+from cortiframe.files import as_signal
+from cortiframe.files.channels import some
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
 from cortiframe.limits import Band, check_band, check_stream
 from cortiframe.outputs import PathLike
@@ -77,7 +79,7 @@ class Model:
         if missing:
             raise CortiframeError(
                 f"the source lacks {len(missing)} of the model's {len(ours)} channels "
-                f"({few(missing)}); train a model on this source's channels"
+                f"({some(missing, 8)}); train a model on this source's channels"
             )
         return [names.index(name) for name in ours]
 
@@ -103,10 +105,6 @@ class Model:
             f"<Model: {self.method}, {', '.join(self.labels)}; "
             f"{len(self.channel_names)} channels, {self.rate_hz:g} Hz>"
         )
-
-
-def few(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 
 def check_same_rate(rate_hz: float, wanted_hz: float, whose: str) -> None:
@@ -161,8 +159,6 @@ def stream_for(signal: Signal, model: Model) -> Stream:
 
 def classify(signal: Any, model: Model) -> Iterator[Decision]:
     """The decisions that a live run makes on a Signal, a file or an MNE Raw."""
-    from cortiframe.files import as_signal
-
     signal = as_signal(signal)
     stream = stream_for(signal, model)
     return (made for start, counts in signal.blocks() for made in stream.process(counts, start))

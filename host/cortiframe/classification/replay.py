@@ -1,19 +1,20 @@
 """The live path over a file, with an account of how it went."""
 
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
-from cortiframe.classification.model import Model, few, stream_for
+from cortiframe.classification.model import Model, stream_for
 from cortiframe.classification.scoring import score_decisions
 from cortiframe.decisions import Decision
+from cortiframe.files.channels import some
+from cortiframe.progress import Progress
 from cortiframe.signals import Annotation, Signal
 
 _SCORE = ("planted", "found", "right", "f1", "median_delay_s")
 
 
 def replay(
-    signal: Signal, model: Model, progress: Callable[[str, float], None]
+    signal: Signal, model: Model, progress: Progress
 ) -> tuple[list[Decision], dict[str, Any]]:
     """The decisions, and JSON-ready facts: counts, bad channels, a score if there are labels."""
     stream = stream_for(signal, model)
@@ -27,7 +28,7 @@ def replay(
     often_bad = [name for name in model.channel_names if bad[name] > signal.n_samples / 10]
     notes = list(signal.notes)
     if often_bad:
-        notes.append(f"flat, railed or noisy for over a tenth of the time: {few(often_bad)}")
+        notes.append(f"flat, railed or noisy for over a tenth of the time: {some(often_bad, 8)}")
     if stream.unusable_scans > signal.n_samples / 20:
         notes.append(
             f"{stream.unusable_scans / signal.n_samples:.0%} of the data was passed over: too many "

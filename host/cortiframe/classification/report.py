@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from cortiframe.analysis.filters import band_name
 from cortiframe.classification import toolkit
 from cortiframe.classification.evaluation import Evaluation
-from cortiframe.classification.learner import Progress
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
 from cortiframe.outputs import PathLike, new_folder, write_table
+from cortiframe.progress import Progress, silent
 from cortiframe.report.page import Page, plain
 from cortiframe.report.style import BLUE, GREY, RED, new_figure, styled
 from cortiframe.signals import Floats
@@ -37,7 +37,7 @@ def write_report(
     with styled():
         _accuracy(page, result, names)
         try:
-            _Papers(page, result, layout).write(progress or (lambda stage, done: None))
+            _Papers(page, result, layout).write(progress or silent)
         except CortiframeError as reason:
             page.paragraph(f"The papers' views are left out from here on: {reason}.")
     page.save(folder / FILES[0], overwrite=overwrite)

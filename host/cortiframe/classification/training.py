@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from cortiframe.classification.examples import gather
-from cortiframe.classification.learner import Mains, Progress, learner_class, settle
+from cortiframe.classification.learner import Mains, learner_class, settle
 from cortiframe.classification.model import Model
 from cortiframe.limits import Band
 from cortiframe.outputs import versions
+from cortiframe.progress import Progress
 
 
 def train(

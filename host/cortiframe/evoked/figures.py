@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cortiframe.evoked.response import Response
+from cortiframe.evoked.response import SIGNIFICANT, Response
 from cortiframe.evoked.wavelets import level_bands
 from cortiframe.report.page import plain
 from cortiframe.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure
@@ -90,7 +90,7 @@ def across_trials(response: Response) -> Figure:
     low, high = np.quantile(response.control.peak_uv, [0.05, 0.95])
     left.axhspan(low, high, color=GREY, alpha=0.25, linewidth=0, label="90% of the controls")
     left.plot(numbers, response.evoked.peak_uv, "o", color=BLUE, markersize=3)
-    if (fit := response.habituation) and fit.p_value < 0.05:
+    if (fit := response.habituation) and fit.p_value < SIGNIFICANT:
         left.plot(numbers, fit(numbers - 1), color=RED, label="exponential fit")
     left.set(title="Amplitude", xlabel="Trial", ylabel="Peak (µV)")
     left.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)

@@ -1,6 +1,6 @@
 """One label's response: every average and measure, each beside its pre-stimulus control."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from cortiframe.evoked.trials import Cutter, Reject, Trials, find_trials
 from cortiframe.evoked.wavelets import Box, Mask, choose_mask, denoise, mask_from_boxes
 from cortiframe.files import as_signal, pick
 from cortiframe.limits import check_stream
+from cortiframe.progress import Progress, silent
 from cortiframe.signals import Floats
 
 SIGNIFICANT = 0.05
@@ -82,7 +83,7 @@ def evoked_responses(
     keep: Sequence[Box] = (),
     blank_ms: float = 0.0,
     seed: int = 0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Response]:
     """Measure the response to each label, in a `Signal`, a file or an MNE `Raw`.
 
@@ -97,7 +98,7 @@ def evoked_responses(
     labels = [labels] if isinstance(labels, str) else list(labels)
     if not labels:
         raise CortiframeError("no labels were given; name an annotation's text, such as stimulus")
-    report = progress or (lambda stage, done: None)
+    report = progress or silent
     cutter = Cutter(signal, window, blank_ms)
     times_s, searched, rate_hz = cutter.times_s, cutter.searched, signal.rate_hz
     named = None if channel is None else pick(signal, channel).channel_names

@@ -10,12 +10,13 @@ import numpy as np
 from cortiframe import __version__
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
 from cortiframe.export.edf_scale import Scale, choose_scales
-from cortiframe.export.staging import Progress, check_room, start_time
+from cortiframe.export.staging import check_room, start_time
 from cortiframe.files.channels import some, unique_names
 from cortiframe.files.edf_header import BDF_MAGIC, Header, position_text
 from cortiframe.files.events import PADDING, with_spans
 from cortiframe.files.views import pieces
 from cortiframe.outputs import new_file
+from cortiframe.progress import Progress
 from cortiframe.signals import Annotation, Signal
 
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"

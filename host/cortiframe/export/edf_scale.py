@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from cortiframe.export.edf_records import field
-from cortiframe.export.staging import Progress
 from cortiframe.files.summary import sampled_pieces
+from cortiframe.progress import Progress
 from cortiframe.signals import Signal
 
 _UNITS = (("uV", 1.0), ("mV", 1e3), ("V", 1e6))

@@ -7,9 +7,10 @@ import mne
 import numpy as np
 
 from cortiframe import __version__
-from cortiframe.export.staging import Progress, check_room, positions_3d, staged, start_time
+from cortiframe.export.staging import check_room, positions_3d, staged, start_time
 from cortiframe.files.events import with_spans
 from cortiframe.outputs import check_new
+from cortiframe.progress import Progress
 from cortiframe.signals import Signal
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from cortiframe.errors import CortiframeError
 from cortiframe.export.bids import is_bids
-from cortiframe.export.staging import Progress
 from cortiframe.files import as_signal
 from cortiframe.outputs import PathLike
+from cortiframe.progress import Progress, silent
 
 # Ending -> NAME: the writer is the function write_NAME in the module NAME.
 _WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision"}
@@ -30,4 +30,4 @@ def export(
     if not signal.n_samples:
         raise CortiframeError("there are no samples to export")
     write = getattr(import_module(f"cortiframe.export.{name}"), f"write_{name}")
-    return list(write(signal, path, overwrite, progress or (lambda stage, done: None)))
+    return list(write(signal, path, overwrite, progress or silent))

@@ -1,7 +1,7 @@
 """What the writers share: a place to build several files, and the facts that go in them."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,8 +12,6 @@ import numpy as np
 from cortiframe.errors import CortiframeError
 from cortiframe.outputs import check_new
 from cortiframe.signals import Floats, Signal
-
-Progress = Callable[[str, float], None]
 
 
 @contextmanager

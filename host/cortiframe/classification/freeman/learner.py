@@ -11,12 +11,13 @@ from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.examples import Examples, Trial, cut, spread, stretches
 from cortiframe.classification.folds import runs
 from cortiframe.classification.freeman.stream import detectors, middle, nearest
-from cortiframe.classification.learner import BaseLearner, Classes, Progress, Setup
+from cortiframe.classification.learner import BaseLearner, Classes, Setup
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.scoring import match
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import Frame, FrameDetector, design
 from cortiframe.limits import Band
+from cortiframe.progress import Progress, silent
 from cortiframe.signals import Floats
 
 QUANTILES = (0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)  # of He, tried as the threshold
@@ -76,7 +77,7 @@ class Learner(BaseLearner):
             halves = [half | {"members": arrays["members"]} for half in halves * 2][:2]
             scores = np.where(late[:, None], *(_scores(self._patterns, h) for h in halves[::-1]))
             settings["temperature"] = temperature(scores, classes)
-            tuned, table = self._tune(halves, late, progress or (lambda stage, done: None))
+            tuned, table = self._tune(halves, late, progress or silent)
             settings |= tuned
         return self._model(settings, arrays | {"confidence": table}, 0.0)
 

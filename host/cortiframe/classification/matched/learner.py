@@ -8,7 +8,7 @@ import numpy as np
 from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.examples import Examples, Trial, cut
 from cortiframe.classification.folds import runs
-from cortiframe.classification.learner import BaseLearner, Classes, Progress, Setup
+from cortiframe.classification.learner import BaseLearner, Classes, Setup
 from cortiframe.classification.matched.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.matched.frames import FrameDesign
 from cortiframe.classification.matched.stream import detector
@@ -16,6 +16,7 @@ from cortiframe.classification.matched.trials import TrialDesign
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.scoring import match
 from cortiframe.errors import CortiframeError
+from cortiframe.progress import Progress, silent
 from cortiframe.signals import Floats
 from cortiframe_kernels.matched import FEATURE_BITS
 
@@ -33,7 +34,7 @@ class Learner(BaseLearner):
         self._classes = np.array([clip.label for clip in self._clips])
 
     def fit(self, progress: Progress | None = None, *, for_streams: bool = True) -> Model:
-        report = progress or (lambda stage, done: None)
+        report = progress or silent
         rng = np.random.default_rng(self.setup.seed)
         report("training", 0.0)
         arrays = self._tables | self._design.fit(self._clips, rng)
