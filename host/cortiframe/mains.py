@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cortiframe.files import as_signal
-from cortiframe.files.summary import sampled_spans
+from cortiframe.files.spans import sampled_spans
 from cortiframe.signals import Floats, Signal
 
 _WINDOW_S = 2.0
@@ -44,7 +44,7 @@ def detect_mains(signal: Any) -> float | None:
 
 def _spectrum(signal: Signal) -> tuple[Floats, Floats, int] | None:
     """Frequencies, the mean periodogram of windows that avoid the gaps, and their number."""
-    spans = list(sampled_spans(signal))
+    spans = sampled_spans(signal)
     size = min(round(_WINDOW_S * signal.rate_hz), max((b - a for a, b in spans), default=0))
     if size < max(0.95 * signal.rate_hz, 2):
         return None

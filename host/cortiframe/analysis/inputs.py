@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from cortiframe.analysis.filters import Array, Mask, band_pass, bridge, filter_reach, trusted
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
+from cortiframe.files.spans import marked_spans
 from cortiframe.layout import Layout, layout_of
 from cortiframe.limits import Band
 from cortiframe.outputs import PathLike
-from cortiframe.signals import ArraySignal, Signal, Span, merge_spans
+from cortiframe.signals import ArraySignal, Signal
 
 Data = Any  # an array shaped (scans, channels), or whatever `as_signal` takes
 LayoutLike = Layout | PathLike | ArrayLike | None
@@ -20,17 +21,6 @@ LayoutLike = Layout | PathLike | ArrayLike | None
 
 def is_array(data: Data) -> bool:
     return isinstance(data, np.ndarray | list | tuple) or hasattr(data, "__array__")
-
-
-def marked_spans(signal: Signal) -> list[Span]:
-    """Gaps, skipped spans and BAD annotations, in any case, as MNE reads them."""
-    marked = []
-    for note in signal.annotations:
-        if note.text.upper().startswith("BAD"):
-            start = math.floor(note.onset_s * signal.rate_hz + 1e-6)
-            stop = math.ceil((note.onset_s + note.duration_s) * signal.rate_hz - 1e-6)
-            marked.append((max(start, 0), min(max(stop, start + 1), signal.n_samples)))
-    return merge_spans([*signal.gaps, *signal.skipped, *marked])
 
 
 def as_array(data: Data) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from cortiframe.analysis.filters import Mask
-from cortiframe.analysis.inputs import marked_spans
+from cortiframe.files.spans import marked_spans
 from cortiframe.signals import Floats, Signal, merge_spans
 
 LEAST_RATE_HZ = 400.0

@@ -15,6 +15,7 @@ from cortiframe.classification.model import check_same_rate
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal, pick
 from cortiframe.files.channels import some
+from cortiframe.files.spans import marked_spans, without
 from cortiframe.limits import check_stream
 from cortiframe.signals import Counts, Signal, Span, merge_spans
 
@@ -92,7 +93,7 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
     _check_labels(signals, labels, window)
     trials, quiet, sound, dropped = [], [], [], 0
     for file, signal in enumerate(signals):
-        sound.append(_without([(0, signal.n_samples)], _unsound(signal)))
+        sound.append(without([(0, signal.n_samples)], marked_spans(signal)))
         labelled = []
         for text, own, (start, stop) in sorted(set(_spans(signal, labels, window))):
             labelled += [own, (start, stop)]
@@ -103,7 +104,7 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
                 trials.append(Trial(file, start, stop, labels.index(text)))
             else:
                 dropped += 1
-        quiet += [Trial(file, *span, -1) for span in _without(sound[-1], merge_spans(labelled))]
+        quiet += [Trial(file, *span, -1) for span in without(sound[-1], merge_spans(labelled))]
     reason = "empty, past an end of the data, or over a gap, a blanked span or a BAD annotation"
     for index, label in enumerate(labels):
         if not any(trial.label == index for trial in trials):
@@ -188,27 +189,3 @@ def _spans(
             own = (onset, onset + round(annotation.duration_s * signal.rate_hz))
             start, stop = (onset + round(s * signal.rate_hz) for s in window) if window else own
             yield annotation.text, own, (start, stop)
-
-
-def _unsound(signal: Signal) -> list[Span]:
-    rate = signal.rate_hz
-    bad = [
-        (round(a.onset_s * rate), round((a.onset_s + a.duration_s) * rate))
-        for a in signal.annotations
-        if a.text.upper().startswith("BAD")
-    ]
-    return merge_spans([*bad, *signal.gaps, *signal.skipped])
-
-
-def _without(spans: list[Span], holes: list[Span]) -> list[Span]:
-    """Both lists are sorted, and neither overlaps itself."""
-    left = []
-    ends = [stop for _, stop in holes]
-    for start, stop in spans:
-        at = bisect_right(ends, start)
-        while at < len(holes) and holes[at][0] < stop:
-            left.append((start, holes[at][0]))
-            start = holes[at][1]
-            at += 1
-        left.append((start, stop))
-    return [(start, stop) for start, stop in left if stop > start]

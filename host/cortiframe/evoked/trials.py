@@ -1,9 +1,7 @@
 """Cutting trials out of a signal, one at a time, and rejecting those with artefacts."""
 
 import math
-from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -12,7 +10,8 @@ import numpy as np
 from cortiframe.errors import CortiframeError
 from cortiframe.evoked.averages import correlations
 from cortiframe.files.channels import some
-from cortiframe.signals import Floats, Signal, Span, merge_spans
+from cortiframe.files.spans import bad_spans, touches
+from cortiframe.signals import Floats, Signal
 
 Reject = float | Literal["auto"] | None
 
@@ -44,21 +43,16 @@ class Cutter:
         self.searched = slice(self.before + max(round(start * rate_hz), self._blank), None)
         if len(self.times_s[self.searched]) < 8:
             raise CortiframeError(f"--window {start:g} {end:g} holds under 8 samples; widen it")
-        marked = [
-            (math.floor(a.onset_s * rate_hz), math.ceil((a.onset_s + a.duration_s) * rate_hz))
-            for a in signal.annotations
-            if a.text.startswith("BAD")
-        ]
-        self._marked = merge_spans((first, max(stop, first + 1)) for first, stop in marked)
+        self._marked = bad_spans(signal)
 
     def obstacle(self, onset: int) -> str | None:
         """Why there is no trial to cut here, if there is none."""
         span = onset - self.before, onset + self.after
         if span[0] < 0 or span[1] > self.signal.n_samples:
             return "runs past an end of the signal"
-        if _touches(self.signal.gaps, span):
+        if touches(self.signal.gaps, span):
             return "holds a gap"
-        return "marked BAD" if _touches(self._marked, span) else None
+        return "marked BAD" if touches(self._marked, span) else None
 
     def cut(self, onset: int) -> Floats:
         """Shaped (channels, samples)."""
@@ -119,11 +113,6 @@ def find_trials(cutter: Cutter, label: str, reject: Reject) -> Trials:
             "before its onsets, to serve as controls; shorten --window"
         )
     return trials
-
-
-def _touches(spans: Sequence[Span], span: Span) -> bool:
-    index = bisect_right(spans, span[0], key=lambda other: other[1])
-    return index < len(spans) and spans[index][0] < span[1]
 
 
 def _limits(ranges: Floats, reject: Reject) -> Floats:

@@ -6,17 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe.files.spans import sampled_spans
 from cortiframe.files.views import pieces
 from cortiframe.signals import Floats, Signal, Span
-
-
-def sampled_spans(signal: Signal) -> Iterator[Span]:
-    """The stretches between gaps."""
-    position = 0
-    for start, stop in [*signal.gaps, (signal.n_samples, signal.n_samples)]:
-        if min(start, signal.n_samples) > position:
-            yield position, min(start, signal.n_samples)
-        position = stop
 
 
 def sampled_pieces(signal: Signal) -> Iterator[Span]:
