@@ -1,6 +1,5 @@
 """BDF+ and EDF+, written a few records at a time. (edfio would hold every sample in memory.)"""
 
-import unicodedata
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -10,8 +9,9 @@ import numpy as np
 from cortiframe import __version__
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
 from cortiframe.export.edf_scale import Scale, choose_scales
+from cortiframe.export.names import as_ascii, renaming_notes
 from cortiframe.export.staging import check_room, start_time
-from cortiframe.files.channels import some, unique_names
+from cortiframe.files.channels import unique_names
 from cortiframe.files.edf_header import BDF_MAGIC, Header, position_text
 from cortiframe.files.events import PADDING, with_spans
 from cortiframe.files.views import pieces
@@ -56,9 +56,7 @@ def write_edf(signal: Signal, path: Path, overwrite: bool, progress: Progress) -
     notes = []
     if padding:
         notes.append(f"{padding} samples were added to fill the last record, marked {PADDING}.")
-    pairs = zip(signal.channel_names, labels, strict=True)
-    if renamed := [f"{name} is {label}" for name, label in pairs if name != label]:
-        notes.append(f"A label holds 16 ASCII characters: {some(renamed)}.")
+    notes += renaming_notes(signal.channel_names, labels, "16 ASCII characters")
     if steps.max() > signal.uv_per_count * 1.001:
         cure = "; .bdf keeps more" if width == 2 else ""
         notes.append(
@@ -68,12 +66,8 @@ def write_edf(signal: Signal, path: Path, overwrite: bool, progress: Progress) -
 
 
 def _labels(names: Sequence[str]) -> list[str]:
-    def plain(name: str) -> str:
-        letters = unicodedata.normalize("NFKD", name.replace("µ", "u"))
-        kept = (c if " " <= c <= "~" else "_" for c in letters if not unicodedata.combining(c))
-        return "".join(kept).strip().replace("DF Annotations", "DF_Annotations")
-
-    labels = [plain(name)[:16].strip() for name in names]
+    plain = (as_ascii(name).replace("DF Annotations", "DF_Annotations") for name in names)
+    labels = [name[:16].strip() for name in plain]
     return unique_names([label[:11] if labels.count(label) > 1 else label for label in labels])
 
 

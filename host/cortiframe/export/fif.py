@@ -7,7 +7,9 @@ import mne
 import numpy as np
 
 from cortiframe import __version__
+from cortiframe.export.names import as_ascii, renaming_notes
 from cortiframe.export.staging import check_room, positions_3d, staged, start_time
+from cortiframe.files.channels import unique_names
 from cortiframe.files.events import with_spans
 from cortiframe.outputs import check_new
 from cortiframe.progress import Progress
@@ -41,16 +43,18 @@ def set_annotations(raw: mne.io.BaseRaw, signal: Signal) -> list[str]:
 def write_fif(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:
     check_new(path, overwrite=overwrite)
     check_room(path.parent, 4 * signal.n_samples * signal.n_channels)
-    info = mne.create_info(list(signal.channel_names), signal.rate_hz, "eeg", verbose="error")
+    names = unique_names([as_ascii(name) for name in signal.channel_names])
+    info = mne.create_info(names, signal.rate_hz, "eeg", verbose="error")
     info["description"] = f"Written by cortiframe {__version__}"
     info.set_meas_date(start_time(signal))
     if (positions := positions_3d(signal)) is not None:
-        pairs = zip(signal.channel_names, positions / 1e3, strict=True)
+        pairs = zip(names, positions / 1e3, strict=True)
         placed = {name: metres for name, metres in pairs if np.isfinite(metres).all()}
         montage = mne.channels.make_dig_montage(placed, coord_frame="head")
         info.set_montage(montage, on_missing="ignore", verbose="error")
     raw = _SignalRaw(signal, info, progress)
-    notes = set_annotations(raw, signal)
+    notes = renaming_notes(signal.channel_names, names, "only ASCII characters")
+    notes += set_annotations(raw, signal)
     with staged(path.parent, overwrite) as folder:
         parts = raw.save(folder / path.with_suffix(".fif").name, verbose="error")
         Path(parts[0]).rename(folder / path.name)

@@ -106,3 +106,12 @@ def test_an_interrupted_export_leaves_nothing(tmp_path, signal, name):
     with pytest.raises(KeyboardInterrupt):
         export(signal, tmp_path / name, progress=interrupt)
     assert not list(tmp_path.iterdir())
+
+
+def test_fif_gets_ascii_names_and_says_so(tmp_path, signal):
+    signal.channel_names = ("Réf", "脳", "左", "=A1", "$x$", "<i>")
+    (note,) = export(signal, tmp_path / "a.fif")
+    assert "Réf is Ref" in note
+    back = open_signal(tmp_path / "a.fif")
+    assert back.channel_names == ("Ref", "_-0", "_-1", "=A1", "$x$", "<i>")
+    assert layout_of(back).shape == (2, 3)
