@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -59,7 +60,7 @@ def open_emulator(
     if file:
         from cortiframe.files import open_signal
 
-        source = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+        source = open_signal(Path(file).expanduser(), channels=channels, rate_hz=rate, unit=unit)
         for text in source.notes:
             note(f"note: {text}")
     elif channels or unit:

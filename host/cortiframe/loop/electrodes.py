@@ -8,6 +8,7 @@ _WINDOW_S = 0.3
 _RAIL = 0.99  # of full scale
 _FLAT_UV = 0.1  # from lowest to highest; a shorted amplifier has more noise than this
 _HUM_UV = 50.0  # amplitude, and it must hold half the variance too
+_STICKINESS = 1.5  # so that a channel on the verge is not reported again and again
 
 
 class ElectrodeCheck:
@@ -53,6 +54,7 @@ class ElectrodeCheck:
         # einsum, since a matrix product would wake BLAS's threads in the middle of the loop
         parts = np.einsum("ws,sc->wc", self._waves, uv)
         hum = np.hypot(parts[::2], parts[1::2]).max(axis=0)
+        hum[np.equal(self.states, "hum")] *= _STICKINESS
         conditions = [
             np.maximum(high, -low) >= _RAIL * 2 ** (8 * info.sample_bytes - 1),
             (high - low) * info.uv_per_count < _FLAT_UV,
