@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
+from cortiframe_cli.files import OutFolder, protect_inputs
 
 # The library holds the defaults, so None here means "not given".
 Number = float | None
@@ -19,7 +20,7 @@ def _set(metavar: str, text: str) -> Any:
 
 def analyze(
     files: Annotated[list[Path], Argument(help="Recordings, or files of any supported format.")],
-    out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="Folder for the results.")],
+    out: OutFolder,
     band: options.Bands = None,
     channels: options.Channels = None,
     layout: options.Layout = None,
@@ -69,8 +70,10 @@ def analyze(
     With several files, each gets a folder inside DIR, and one that fails stops no other.
     """
     from cortiframe import analysis
+    from cortiframe.analysis.batch import tables_written
     from cortiframe.files import open_signal
 
+    protect_inputs(files, tables_written(files, out))
     criteria = _given(
         method=cone_method,
         step_ms=cone_step_ms,

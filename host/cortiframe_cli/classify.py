@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from cortiframe_cli import console, options
-from cortiframe_cli.train import MinConfidence, check_output
+from cortiframe_cli.files import File, print_notes, protect_inputs
+from cortiframe_cli.train import MinConfidence
 
 
 def classify(
-    file: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
+    file: File,
     model_path: Annotated[Path, Option("--model", help="A model from `cortiframe train`.")],
     out: Annotated[Path | None, Option("-o", "--out", help="The CSV file of decisions.")] = None,
     min_confidence: MinConfidence = None,
@@ -25,20 +26,20 @@ def classify(
     from cortiframe.classification.replay import replay
     from cortiframe.decisions import DECISION_COLUMNS
     from cortiframe.files import open_signal
-    from cortiframe.outputs import write_table
+    from cortiframe.outputs import check_new, write_table
 
     model = load_model(model_path)
     if min_confidence is not None:
         model = model.with_min_confidence(min_confidence)
     if out:
-        check_output(out, [file, model_path], overwrite)
+        protect_inputs([file, model_path], [out])
+        check_new(out, overwrite=overwrite)
     signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
     with console.progress() as progress:
         decisions, result = replay(signal, model, progress)
     if out:
         write_table(out, DECISION_COLUMNS, (d.row() for d in decisions), overwrite=overwrite)
-    for note in result["notes"]:
-        console.note(f"note: {note}")
+    print_notes(result["notes"])
     counts = ", ".join(f"{label} ({n})" for label, n in result["by_label"].items())
     text = f"{out or file}: {len(decisions)} decisions in {signal.duration_s:.1f} s: {counts}"
     if score := result["score"]:

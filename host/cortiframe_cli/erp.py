@@ -1,13 +1,13 @@
 """`cortiframe erp`: what the stimulus did."""
 
 import re
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
+from cortiframe_cli.files import File, OutFolder, print_notes, protect_inputs
 
 Channel = Annotated[
     str | None, Option(metavar="NAME", help="Measure this channel, not the largest response's.")
@@ -27,9 +27,9 @@ Blank = Annotated[float, Option(metavar="MS", help="Bridge this long a stimulus 
 
 
 def erp(
-    file: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
+    file: File,
     labels: options.Labels,
-    out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="Folder for the results.")],
+    out: OutFolder,
     window: options.Window = None,
     channel: Channel = None,
     reject: Reject = "auto",
@@ -45,6 +45,7 @@ def erp(
 ) -> None:
     """Average the responses to each label, and measure them trial by trial, with controls."""
     from cortiframe import evoked
+    from cortiframe.evoked.run import FILES
     from cortiframe.files import open_signal
 
     settings = {
@@ -57,11 +58,11 @@ def erp(
         "seed": seed,
     }
     names = options.parse_labels(labels)
+    protect_inputs([file], [out / name for name in FILES])
     signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
     with console.progress() as progress:
         result = evoked.erp(signal, names, out, overwrite=overwrite, progress=progress, **settings)
-    for note in result["notes"]:
-        console.note(f"note: {note}")
+    print_notes(result["notes"])
     console.emit(
         result, "\n".join([*result["findings"], f"See {result['report']}"]), as_json=as_json
     )

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from cortiframe_cli import console, options
+from cortiframe_cli.files import print_notes, protect_inputs
 from cortiframe_cli.train import Files, Method
 
 
@@ -38,6 +39,7 @@ def evaluate(
     signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
     places = layout_of(signals[0], layout) if out or layout else None
     if out and out.exists():
+        protect_inputs(files, [out / name for name in FILES])
         new_folder(out, FILES, overwrite=overwrite)
     with console.progress() as progress:
         result = classification.evaluate(
@@ -58,8 +60,7 @@ def evaluate(
         )
     facts = result.summary() | {"report": page}
     read = [note for signal in signals for note in signal.notes]
-    for note in dict.fromkeys([*read, *result.examples.notes]):
-        console.note(f"note: {note}")
+    print_notes([*read, *result.examples.notes])
     console.emit(facts, _text(facts), as_json=as_json)
 
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument
 
-from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
+from cortiframe_cli.files import File, print_notes, protect_inputs
 
 
 def export(
-    source: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
+    source: File,
     out: Annotated[Path, Argument(help="Ends in .bdf, .edf, .fif, .vhdr or .bids.")],
     channels: options.Channels = None,
     layout: options.Layout = None,
@@ -21,12 +21,12 @@ def export(
 ) -> None:
     """Convert a recording, with its events, gaps and electrode positions, by OUT's ending."""
     from cortiframe.export import export as write
+    from cortiframe.export.bids import recordings_in
     from cortiframe.files import open_signal
     from cortiframe.layout import parse_layout
 
     signal = open_signal(source, channels=channels, rate_hz=rate, unit=unit)
-    if out.exists() and out.samefile(source):
-        raise CortiframeError(f"{out} is the file being read; use another name")
+    protect_inputs([source], [out, *recordings_in(out)])
     notes = [*signal.notes, *(f"Left out {name}: {why}." for name, why in signal.left_out.items())]
     if layout is not None:
         given = parse_layout(layout, signal.channel_names)
@@ -34,8 +34,7 @@ def export(
         notes += given.notes
     with console.progress() as progress:
         notes += write(signal, out, overwrite=overwrite, progress=progress)
-    for note in notes:
-        console.note(f"note: {note}")
+    print_notes(notes)
     result = {
         "output": out,
         "n_channels": signal.n_channels,

@@ -2,15 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 from cortiframe_cli import console, options
+from cortiframe_cli.files import File
 
 
 def info(
-    file: Annotated[Path, Argument(help="A recording, or a file of any supported format.")],
+    file: File,
     channels: options.Channels = None,
     rate: options.Rate = None,
     unit: options.Unit = None,

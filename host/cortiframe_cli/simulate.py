@@ -7,6 +7,7 @@ from typer import Argument, Context, Option
 
 from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
+from cortiframe_cli.files import print_notes
 
 _COMMON = {"out", "seconds", "seed", "overwrite", "as_json"}
 _WAVE_OPTIONS = {"wave", "gradient", "carrier", "apex", "snr_db"}
@@ -110,8 +111,7 @@ def simulate(
         )
     with console.progress() as progress:
         notes = export(signal, out, overwrite=overwrite, progress=progress)
-    for note in notes:
-        console.note(f"note: {note}")
+    print_notes(notes)
     n_stimuli = sum(annotation.text == "stimulus" for annotation in signal.annotations)
     n_frames = len(signal.annotations) - n_stimuli
     result = {

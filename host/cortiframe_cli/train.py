@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cortiframe.errors import CortiframeError
 from cortiframe.outputs import check_new
 from cortiframe_cli import console, options
+from cortiframe_cli.files import print_notes, protect_inputs
 
 Files = Annotated[
     list[Path], Argument(help="Files or recordings. One without labels shows what rest is like.")
@@ -16,12 +16,6 @@ Method = Annotated[str, Option(metavar="matched|freeman", help="How frames are c
 MinConfidence = Annotated[
     float | None, Option(min=0, max=1, help="Abstain below this chance of being right.")
 ]
-
-
-def check_output(out: Path, inputs: list[Path], overwrite: bool) -> None:
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise CortiframeError(f"{out} is one of the inputs; use another name for the output")
-    check_new(out, overwrite=overwrite)
 
 
 def train(
@@ -45,7 +39,8 @@ def train(
     from cortiframe.files import open_signal
 
     names, passed = options.parse_labels(labels), options.parse_bands(bands)
-    check_output(out, files, overwrite)
+    protect_inputs(files, [out])
+    check_new(out, overwrite=overwrite)
     signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
     with console.progress() as progress:
         model = classification.train(
@@ -63,8 +58,7 @@ def train(
     model.training["files"] = [file.name for file in files]
     model.save(out, overwrite=overwrite)
     read = [note for signal in signals for note in signal.notes]
-    for note in dict.fromkeys([*read, *model.training["notes"]]):
-        console.note(f"note: {note}")
+    print_notes([*read, *model.training["notes"]])
     counts = ", ".join(f"{label} ({n})" for label, n in model.training["n_trials"].items())
     where = " and ".join(f"{low:g}-{high:g}" for low, high in model.bands)
     text = f"{out}: {method} model of {counts}; {len(model.channel_names)} channels, {where} Hz"

@@ -8,6 +8,7 @@ from typing import Any
 
 from cortiframe.analysis.pipeline import analyze
 from cortiframe.analysis.settings import Settings
+from cortiframe.analysis.tables import NAMES
 from cortiframe.errors import CortiframeError, require
 from cortiframe.files import open_signal
 from cortiframe.outputs import PathLike, new_folder, write_table
@@ -36,6 +37,12 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
             parts = {"parent": paths[at].parent.name, "ending": paths[at].suffix[1:]}
             names[at] = str(form).format(stem=stems[at], number=at + 1, **parts)
     return [f"{at + 1}-{stem}" for at, stem in enumerate(stems)]
+
+
+def tables_written(paths: Sequence[Path], out_dir: Path) -> list[Path]:
+    """Where the tables of these files may go, whether they are analysed alone or together."""
+    folders = [out_dir, *(out_dir / name for name in folder_names([p.absolute() for p in paths]))]
+    return [out_dir / INDEX, *(folder / name for folder in folders for name in NAMES)]
 
 
 def _one(task: Task) -> tuple[int, Result]:

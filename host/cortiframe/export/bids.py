@@ -27,6 +27,15 @@ def is_bids(path: Path) -> bool:
     return in_tree or path.name.lower().endswith("bids")
 
 
+def recordings_in(path: Path) -> list[Path]:
+    """What an export to the data set `path` could replace."""
+    return [file for kind in ("eeg", "ieeg") if (file := _unnamed(path, kind)).is_file()]
+
+
+def _unnamed(root: Path, kind: str) -> Path:
+    return root / "sub-01" / kind / f"sub-01_task-unnamed_{kind}.vhdr"
+
+
 def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:
     mne_bids = require("mne_bids", "formats")
     import mne
@@ -37,7 +46,7 @@ def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) 
     if path.name.lower().endswith("bids"):
         layout = layout_of(signal)
         kind = "ieeg" if layout and layout.pitch_mm < _SCALP_PITCH_MM and layout.shape else "eeg"
-        path = path / "sub-01" / kind / f"sub-01_task-unnamed_{kind}.vhdr"
+        path = _unnamed(path, kind)
         notes.append(f"Filed as {path}; give such a path to choose the subject, task, eeg or ieeg.")
     root, entities = _parse(path)
     if path.exists():

@@ -85,6 +85,13 @@ def as_signal(source: Any) -> Signal:
     return signal
 
 
+def parts_of(path: Path) -> list[Path]:
+    """A file and its companions, in the formats that take several files."""
+    header = _COMPANIONS.get(path.suffix.lower(), path.suffix.lower())
+    endings = [ending for ending, owner in _COMPANIONS.items() if owner == header]
+    return [path, *map(path.with_suffix, [header, *endings] if endings else [])]
+
+
 def _read(path: Path, request: Request) -> Signal:
     with path.open("rb") as file:
         magic = file.read(8)
