@@ -11,8 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe import __version__
-from cortiframe.export.staging import check_room, positions_3d, staged, start_time
-from cortiframe.files.events import with_spans
+from cortiframe.export.staging import (
+    annotations_within,
+    check_room,
+    positions_3d,
+    staged,
+    start_time,
+)
 from cortiframe.files.views import pieces
 from cortiframe.outputs import check_new
 from cortiframe.progress import Progress
@@ -29,7 +34,8 @@ def write_brainvision(signal: Signal, path: Path, overwrite: bool, progress: Pro
         write_triplet(signal, folder / path.name, None if partial else positions, progress)
         if positions is not None and partial:
             write_electrodes(folder / path.stem, signal.channel_names, positions, "iEEG")
-    return [f"The positions are in {path.stem}_electrodes.tsv."] if partial else []
+    _, notes = annotations_within(signal)
+    return [*notes, f"The positions are in {path.stem}_electrodes.tsv."] if partial else notes
 
 
 def write_triplet(signal: Signal, path: Path, positions: Floats | None, progress: Progress) -> None:
@@ -100,7 +106,7 @@ def _markers(signal: Signal, path: Path) -> Iterator[str]:
     yield from ("", "[Marker Infos]")
     start = start_time(signal)
     yield "Mk1=New Segment,,1,1,0" + (f",{start:%Y%m%d%H%M%S%f}" if start else "")
-    for number, mark in enumerate(with_spans(signal), 2):
+    for number, mark in enumerate(annotations_within(signal)[0], 2):
         kind = "Bad Interval" if mark.text.startswith("BAD") else "Comment"
         first, size = round(mark.onset_s * signal.rate_hz), round(mark.duration_s * signal.rate_hz)
         yield f"Mk{number}={kind},{_escape(mark.text)},{first + 1},{size},0"

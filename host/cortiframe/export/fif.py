@@ -8,9 +8,14 @@ import numpy as np
 
 from cortiframe import __version__
 from cortiframe.export.names import as_ascii, renaming_notes
-from cortiframe.export.staging import check_room, positions_3d, staged, start_time
+from cortiframe.export.staging import (
+    annotations_within,
+    check_room,
+    positions_3d,
+    staged,
+    start_time,
+)
 from cortiframe.files.channels import unique_names
-from cortiframe.files.events import with_spans
 from cortiframe.outputs import check_new
 from cortiframe.progress import Progress
 from cortiframe.signals import Signal
@@ -32,12 +37,11 @@ class _SignalRaw(mne.io.BaseRaw):
 
 
 def set_annotations(raw: mne.io.BaseRaw, signal: Signal) -> list[str]:
-    """Give a `Raw` the signal's annotations and gaps; a note counts those that MNE drops."""
-    marks = with_spans(signal)
+    """Give a `Raw` the signal's annotations and gaps, and return notes on any that changed."""
+    marks, notes = annotations_within(signal)
     columns = [a.onset_s for a in marks], [a.duration_s for a in marks], [a.text for a in marks]
     raw.set_annotations(mne.Annotations(*columns), emit_warning=False, verbose="error")
-    lost = len(marks) - len(raw.annotations)
-    return [f"{lost} annotations lie outside the samples and were left out."] if lost else []
+    return notes
 
 
 def write_fif(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:

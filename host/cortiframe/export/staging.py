@@ -10,8 +10,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from cortiframe.errors import CortiframeError
+from cortiframe.files.channels import some
+from cortiframe.files.events import with_spans
 from cortiframe.outputs import check_new
-from cortiframe.signals import Floats, Signal
+from cortiframe.signals import Annotation, Floats, Signal
+
+_LATE_S = 1.0
 
 
 @contextmanager
@@ -40,6 +44,25 @@ def start_time(signal: Signal) -> datetime | None:
         return None
     start = datetime.fromisoformat(stated)
     return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+
+
+def annotations_within(signal: Signal) -> tuple[list[Annotation], list[str]]:
+    """The annotations, gaps included, for formats that hold none outside the samples; and notes.
+
+    A run disarms the device just after its last sample, so such a mark is moved, not lost.
+    """
+    last_s = (signal.n_samples - 1) / signal.rate_hz
+    kept, moved, lost = [], [], []
+    for mark in with_spans(signal):
+        if mark.onset_s > last_s + _LATE_S or mark.onset_s + mark.duration_s < 0:
+            lost.append(mark.text)
+        elif round(mark.onset_s * signal.rate_hz) >= signal.n_samples:
+            moved.append(f"{mark.text} (by {(mark.onset_s - last_s) * 1e3:.0f} ms)")
+            kept.append(Annotation(last_s, 0.0, mark.text))
+        else:
+            kept.append(mark)
+    changes = {"Moved back to the last sample": moved, "Left out, outside the samples": lost}
+    return kept, [f"{what}: {some(marks)}." for what, marks in changes.items() if marks]
 
 
 def positions_3d(signal: Signal) -> Floats | None:

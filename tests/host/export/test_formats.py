@@ -115,3 +115,13 @@ def test_fif_gets_ascii_names_and_says_so(tmp_path, signal):
     back = open_signal(tmp_path / "a.fif")
     assert back.channel_names == ("Ref", "_-0", "_-1", "=A1", "$x$", "<i>")
     assert layout_of(back).shape == (2, 3)
+
+
+@pytest.mark.parametrize("name", ["a.fif", "a.vhdr", BIDS])
+def test_a_mark_just_after_the_last_sample_is_kept(tmp_path, signal, name):
+    signal.annotations += [Annotation(3.018, 0, "disarmed/command"), Annotation(9, 0, "stray")]
+    moved, lost = export(signal, tmp_path / name)
+    assert "disarmed/command (by 20 ms)" in moved
+    assert lost == "Left out, outside the samples: stray."
+    last = open_signal(tmp_path / name).annotations[-1]
+    assert (round(last.onset_s * 500), last.text) == (1499, "disarmed/command")
