@@ -50,6 +50,9 @@ def read_array(path: Path, request: Request) -> Signal:
 
 
 def _load(path: Path) -> Mapping[str, Any]:
+    with path.open("rb") as file:  # NumPy takes any other file for a pickle, and says to trust it
+        if path.suffix.lower() != ".mat" and not file.read(6).startswith((b"\x93NUMPY", b"PK")):
+            raise CortiframeError("it does not start as NumPy files do; check what wrote it")
     if path.suffix.lower() == ".npy":
         return {"the array": np.load(path, mmap_mode="r")}
     if path.suffix.lower() == ".npz":

@@ -108,3 +108,9 @@ def test_a_raw_with_nan_and_other_sensors():
     assert (signal.gaps, signal.annotations) == ([(50, 60)], [Annotation(1, 0.5, "BAD blink")])
     with pytest.raises(CortiframeError, match="ArraySignal"):
         as_signal(UV)
+
+
+@pytest.mark.parametrize("name", ["text.npy", "text.npz"])
+def test_text_is_not_taken_for_a_pickle(refusal, tmp_path, name):
+    (tmp_path / name).write_text("1,2,3\n")
+    assert "does not start as NumPy files do" in refusal("info", tmp_path / name)
