@@ -9,7 +9,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
 from cortiframe_cli.files import print_notes
 
-_COMMON = {"out", "seconds", "seed", "overwrite", "as_json"}
+_COMMON = {"out", "seconds", "rate", "seed", "overwrite", "as_json"}
 _WAVE_OPTIONS = {"wave", "gradient", "carrier", "apex", "snr_db"}
 
 
@@ -21,6 +21,7 @@ def simulate(
         str, Option(metavar="asleep|resting|active", help="Only an active cortex has frames.")
     ] = "active",
     seconds: Annotated[float, Option(help="Length of the simulation.")] = 60.0,
+    rate: Annotated[float | None, Option(metavar="HZ", help="Another sampling rate.")] = None,
     seed: options.Seed = 0,
     strength: Annotated[
         float | None, Option(help="Carrier RMS over background RMS; default as calibrated.")
@@ -64,7 +65,7 @@ def simulate(
     from cortiframe.export import export
     from cortiframe.signals import Signal
     from cortiframe.simulation import DEFAULT_STRENGTH, EvokedResponse, SimulatedSignal
-    from cortiframe.simulation.waves import simulate_waves
+    from cortiframe.simulation.waves import RATE_HZ, simulate_waves
 
     mains_hz = options.parse_mains(mains)
     if mains_hz == "auto":
@@ -82,6 +83,7 @@ def simulate(
         signal = simulate_waves(
             wave,
             seconds,
+            rate_hz=RATE_HZ if rate is None else rate,
             carrier_hz=carrier,
             gradient_rad_mm=gradient,
             apex_mm=apex,
@@ -95,6 +97,7 @@ def simulate(
             species,
             state,
             seed=seed,
+            rate_hz=rate,
             strength=strength,
             jitter_ms=jitter,
             random_order=random_order,

@@ -11,6 +11,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.limits import check_stream
 from cortiframe.signals import Annotation, ArraySignal, Floats
 
+RATE_HZ = 500.0
 KINDS = ("cone", "plane", "vortex")
 
 _PERIOD_S = 0.6
@@ -56,7 +57,7 @@ def simulate_waves(
     kind: str,
     seconds: float,
     *,
-    rate_hz: float = 500.0,
+    rate_hz: float = RATE_HZ,
     positions_mm: ArrayLike | None = None,
     carrier_hz: float = 20.0,
     gradient_rad_mm: float | None = None,

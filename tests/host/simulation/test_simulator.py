@@ -126,6 +126,7 @@ def test_the_command_writes_what_mne_reads(cli, tmp_path):
     [
         (["--species", "cat"], "rabbit, human"),
         (["--state", "awake"], "asleep, resting, active"),
+        (["--rate", "50"], "100 to 32000 Hz"),
         (["--seconds", "0"], "cannot simulate"),
         (["--strength", "nan"], "strength"),
         (["--stimulus-every", "99"], "interval"),
@@ -135,3 +136,10 @@ def test_the_command_writes_what_mne_reads(cli, tmp_path):
 def test_bad_settings_are_refused(refusal, tmp_path, options, cause):
     assert cause in refusal("simulate", tmp_path / "out.edf", *options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("options", [[], ["--wave", "cone"]])
+def test_the_command_takes_a_rate(cli, tmp_path, options):
+    assert cli("simulate", tmp_path / "a.bdf", "--seconds", 2, "--rate", 250, *options).status == 0
+    raw = mne.io.read_raw_bdf(tmp_path / "a.bdf", verbose="error")
+    assert (raw.info["sfreq"], raw.n_times) == (250, 500)
