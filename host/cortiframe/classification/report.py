@@ -1,6 +1,7 @@
 """The report that `evaluate -o` writes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from cortiframe.classification import toolkit
 from cortiframe.classification.evaluation import Evaluation
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
-from cortiframe.outputs import PathLike, new_folder, write_table
+from cortiframe.outputs import PathLike, new_folder, versions, write_table
 from cortiframe.progress import Progress, silent
-from cortiframe.report.page import Page, plain
+from cortiframe.report.page import Page, plain, settings_text
 from cortiframe.report.style import BLUE, GREY, RED, new_figure, styled
 from cortiframe.signals import Floats
 
@@ -40,6 +41,7 @@ def write_report(
             _Papers(page, result, layout).write(progress or silent)
         except CortiframeError as reason:
             page.paragraph(f"The papers' views are left out from here on: {reason}.")
+    _settings(page, result)
     page.save(folder / FILES[0], overwrite=overwrite)
     rows = (
         (names[t.file], t.start / rate, t.stop / rate, examples.labels[t.label], examples.labels[k])
@@ -80,6 +82,13 @@ def _accuracy(page: Page, result: Evaluation, names: Sequence[str]) -> None:
     folds.set(title="Each fold", xlabel="fold", ylabel="accuracy", ylim=(0, 1), xticks=numbers[:20])
     how = "training again each time" if result.refitted else "against each fold's fixed model"
     page.figure(figure, f"{len(result.null)} permutations of whole trials' labels, {how}.")
+
+
+def _settings(page: Page, result: Evaluation) -> None:
+    page.heading("Settings and versions")
+    settings = asdict(result.setup) | {"window_s": f"{result.examples.duration_s:.3g}"}
+    rows = [("Settings", settings_text(settings)), ("Versions", settings_text(versions()))]
+    page.table(("", "As used"), rows)
 
 
 class _Papers:

@@ -9,7 +9,7 @@ from cortiframe.evoked import figures
 from cortiframe.evoked.averages import MIN_CORRELATION
 from cortiframe.evoked.response import SIGNIFICANT, Measures, Response
 from cortiframe.outputs import versions
-from cortiframe.report.page import Page, number
+from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
 
 
@@ -54,7 +54,8 @@ def build_page(
         for response in responses:
             _section(page, response)
     page.heading("Settings and versions")
-    page.table(("setting", "value"), [(k, str(v)) for k, v in {**settings, **versions()}.items()])
+    rows = [(name, setting_text(value)) for name, value in settings.items()]
+    page.table(("setting", "value"), [*rows, ("versions", settings_text(versions()))])
     page.paragraph("The methods follow Freeman and Quian Quiroga (2013), chapters 1, 5 and 9.")
     return page
 

@@ -15,6 +15,7 @@ from cortiframe.outputs import PathLike, new_folder, write_table
 
 FILES = ("trials.csv", "averages.csv", "rejected.csv", "report.html")
 TRIAL_COLUMNS = ("label", "onset_s", "peak_uv", "latency_s", "trial", "channel", "r", "delay_s")
+_AUTOMATIC = ("channel", "peak_window", "keep")  # chosen from the data unless given
 
 
 def erp(
@@ -47,6 +48,7 @@ def erp(
         "selective average": f"r > {MIN_CORRELATION}",
         **{name: value for name, value in options.items() if name != "progress"},
     }
+    settings |= {name: settings.get(name) or "automatic" for name in _AUTOMATIC}
     page = build_page(responses, notes, settings)
     folder = new_folder(out_dir, FILES, overwrite=overwrite)
     names = [name.replace("-", "_") for name in first.evoked.averages]

@@ -8,7 +8,7 @@ from cortiframe.analysis.plan import Plan
 from cortiframe.analysis.state import carnot_area
 from cortiframe.analysis.surrogates import SURROGATES
 from cortiframe.report import band_figures, overview_figures
-from cortiframe.report.page import Page, number
+from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
 
 Summary = dict[str, Any]
@@ -183,12 +183,6 @@ def _surrogates(page: Page) -> None:
     )
 
 
-def _text(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(map(str, value)) or "none"
-    return "none" if value is None else str(value)
-
-
 def _settings(page: Page, summary: Summary) -> None:
     page.heading("Settings and versions")
     if summary["notes"]:
@@ -201,17 +195,14 @@ def _settings(page: Page, summary: Summary) -> None:
         if band["threshold"] is not None
     ]
 
-    def listed(values: Summary) -> str:
-        return "; ".join(f"{name}: {_text(value)}" for name, value in values.items())
-
     page.table(
         ("", "As used"),
         [
             ("Rate", f"{summary['analysis_rate_hz']:g} Hz; De and He depend on it"),
-            ("Thresholds", _text(thresholds)),
-            ("Settings", listed(settings)),
-            ("Cones", listed(cones)),
-            ("Versions", listed(summary["versions"])),
+            ("Thresholds", setting_text(thresholds)),
+            ("Settings", settings_text(settings)),
+            ("Cones", settings_text(cones)),
+            ("Versions", settings_text(summary["versions"])),
         ],
     )
 

@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from importlib.resources import files
@@ -31,6 +31,17 @@ def number(value: float) -> str:
         return "–"
     text = f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
     return "−" + text[1:] if text.startswith("-") else text
+
+
+def setting_text(value: object) -> str:
+    """A setting for a reader, without Python's brackets and `None`."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(str, value)) or "none"
+    return "none" if value is None else str(value)
+
+
+def settings_text(values: Mapping[str, object]) -> str:
+    return "; ".join(f"{name}: {setting_text(value)}" for name, value in values.items())
 
 
 @contextmanager
