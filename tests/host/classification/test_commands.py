@@ -1,8 +1,10 @@
 import csv
+from dataclasses import replace
 
 import pytest
 
 from cortiframe.export import export
+from cortiframe.loop import Rig
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +78,24 @@ def test_files_that_do_not_fit_are_refused_and_inputs_are_safe(cli, refusal, fil
     assert "lacks 1" in refusal("classify", first, "--model", model, "--channels", "2-8")
     assert "not a model" in refusal("classify", first, "--model", first)
     assert "inputs" in refusal("classify", first, "--model", model, "-o", model, "--overwrite")
+
+
+def test_a_model_is_trained_from_a_recordings_own_markers(cli, cued, emulator, tmp_path):
+    day, model = tmp_path / "day", tmp_path / "model"
+    signal = cued(4, effect=3, n_trials=8, rate_hz=250)
+    device = emulator(signal, markers=["left", "right"], fast=True)
+    with Rig(device.port, record=day) as rig:
+        rig.run(signal.duration_s)
+    trials = ["--labels", "D0,D1", "--window", 0, 1, "--json"]
+    assert cli("evaluate", day, *trials, "--folds", 2, "--permutations", 1).json["accuracy"] == 1
+    assert cli("train", day, *trials, "-o", model).json["training"]["n_trials"] == {
+        "D0": 4,
+        "D1": 4,
+    }
+
+    unseen = cued(5, effect=3, n_trials=8, rate_hz=250)
+    lines = {"left": "D0", "right": "D1"}
+    unseen.annotations = [replace(cue, text=lines[cue.text]) for cue in unseen.annotations]
+    export(unseen, tmp_path / "unseen.bdf")
+    result = cli("classify", tmp_path / "unseen.bdf", "--model", model, "--json").json
+    assert result["score"]["f1"] > 0.8
