@@ -86,7 +86,10 @@ def _accuracy(page: Page, result: Evaluation, names: Sequence[str]) -> None:
 
 def _settings(page: Page, result: Evaluation) -> None:
     page.heading("Settings and versions")
-    settings = asdict(result.setup) | {"window_s": f"{result.examples.duration_s:.3g}"}
+    settings = asdict(result.setup) | {
+        "bands": [band_name(band) for band in result.setup.bands],
+        "window_s": f"{result.examples.duration_s:.3g}",
+    }
     rows = [("Settings", settings_text(settings)), ("Versions", settings_text(versions()))]
     page.table(("", "As used"), rows)
 

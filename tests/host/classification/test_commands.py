@@ -43,7 +43,7 @@ def test_evaluate_writes_its_report(cli, refusal, files, tmp_path):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == 5
     assert "left out" not in page
-    assert "mains_hz: none" in page
+    assert "bands: 8-30; mains_hz: none" in page
     assert "scikit-learn: " in page
     assert all(
         row["label"] == row["predicted"] for row in rows(tmp_path / "out" / "predictions.csv")
