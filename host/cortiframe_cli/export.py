@@ -36,7 +36,7 @@ def export(
         notes += write(signal, out, overwrite=overwrite, progress=progress)
     print_notes(notes)
     result = {
-        "output": out,
+        "path": out,
         "n_channels": signal.n_channels,
         "rate_hz": signal.rate_hz,
         "n_samples": signal.n_samples,

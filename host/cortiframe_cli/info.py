@@ -1,11 +1,14 @@
 """`cortiframe info`: what was read from a file."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from cortiframe_cli import console, options
 from cortiframe_cli.files import File
+
+_WIDTH = 140
 
 
 def info(
@@ -28,6 +31,17 @@ def info(
     console.emit(result, _text(file, result), as_json=as_json)
 
 
+def _facts(facts: dict[str, Any], indent: str = "") -> Iterator[str]:
+    """A line for each fact, cut short; `--json` has them whole."""
+    for key, value in facts.items():
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        if isinstance(value, dict) and len(text) > _WIDTH and not indent:
+            yield f"{key}:"
+            yield from _facts(value, "  ")
+        else:
+            yield f"{indent}{key}: {text if len(text) <= _WIDTH else text[:_WIDTH] + ' ...'}"
+
+
 def _text(file: Path, result: dict[str, Any]) -> str:
     from cortiframe.files.channels import some
 
@@ -39,10 +53,7 @@ def _text(file: Path, result: dict[str, Any]) -> str:
         "",
         f"{file}: {result['n_channels']} channels, {result['rate_hz']:g} Hz, "
         f"{result['n_samples']} samples ({result['duration_s']:.1f} s)",
-        *(
-            f"{key}: {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
-            for key, value in result["metadata"].items()
-        ),
+        *_facts(result["metadata"]),
         f"layout: {result['layout'] or 'unknown; give one with --layout'}",
         f"annotations: {some(annotations, 20) or 'none'}",
         f"gaps: {result['n_gaps']} ({result['lost_samples']} samples)",
