@@ -18,6 +18,7 @@ from cortiframe_kernels import available_paths, chain
 
 KERNELS = Path(__file__).parents[2] / "cext" / "cortiframe_kernels"
 C_FILES = sorted(KERNELS.glob("c/*.c"))
+PYX_FILES = sorted(KERNELS.glob("*.pyx"))
 DRIVER = [Path(__file__).with_name("driver.c"), *C_FILES, f"-I{KERNELS / 'c'}", "-lm"]
 STRICT = ["-std=c11", "-Wall", "-Wextra", "-Werror"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
@@ -97,7 +98,7 @@ def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path):
 
 
 WRAPPERS = """
-import numpy as np, chain, wire
+import numpy as np, chain, conditioner, cones, matched, wire
 
 rng = np.random.default_rng(0)
 for size in range(600):
@@ -114,13 +115,29 @@ for channels in (1, 3, 63, 65, 1024):
         detector.process(counts), detector.log_trace, detector.clipped, filter_.process(counts)
         detector._mask(rng.integers(0, 2, channels, np.uint8))
         detector._skip(1)
+
+    hum, others = [2**32 // 10, 2**32 // 5], rng.integers(0, channels, (channels, 2))
+    repair = np.full(channels, 256), others, np.full((channels, 2), 2**14)
+    for gain, decimation in ((2**conditioner.GAIN_BITS, 1), (2**58, 5)):
+        front = conditioner.Conditioner(channels, decimation, gain, 500, hum, *repair)
+        bank = np.full((1, channels), 2**24), [[0, 0, 0, 2]], [[2**15, -2**15]] * 2, [[0, 0, 3]], 2
+        layers = {"hidden": np.full((3, 2), 2**15), "output": np.full((2, 4), 2**15)}
+        rule = {"floor": -2**30, "early": -2**30, "patience": 0, "rest": 0, "bridge": 0}
+        decider, start = matched.Detector(*bank, **layers, **rule), 0
+        for scans, top in ((1, 2**31), (900, 300), (900, 2**23), (900, 2**31), (2, 2**31)):
+            counts = rng.integers(-top, top, (scans, channels), np.int32)
+            out, usable, first = front.process(counts, start)
+            decider.process(out, np.ones_like(usable), first)
+            start += scans + 7
+    if channels > 3:
+        cones.fit(rng.uniform(-np.pi, np.pi, (3, channels)), rng.uniform(0, 8, (channels, 2)), 20.0)
 print("done")
 """
 
 
 def test_the_cython_wrappers_are_clean_under_the_sanitizers(asan, tmp_path):
     includes = [f"-I{sysconfig.get_path('include')}", f"-I{KERNELS}"]
-    for name, more in (("wire", []), ("chain", C_FILES)):
+    for name, more in ((path.stem, C_FILES * (path.stem == "chain")) for path in PYX_FILES):
         source, library = tmp_path / f"{name}.c", tmp_path / f"{name}.so"
         run(sys.executable, "-m", "cython", KERNELS / f"{name}.pyx", "-o", source)
         run("gcc", "-shared", "-fPIC", *SANITIZE, *includes, source, *more, "-lm", "-o", library)
