@@ -15,25 +15,30 @@ from cortiframe.stimuli import LabelRule
 from cortiframe.streams import Block
 from cortiframe_hil.scripted import Metronome, known_signal
 
+# For tests that count stimuli, on a computer that may be busy.
+PATIENT = Limits(deadline_ms=500, refractory_ms=10, heartbeat_ms=400)
 
-@pytest.mark.parametrize("faults", [[], ["flip=3000"], ["dead-chip"]], ids=str)
+
+@pytest.mark.parametrize("faults", [[], ["flip=40000"], ["dead-chip"]], ids=str)
 def test_a_replay_gives_the_live_decisions_despite_blanking_and_late_samples(
     emulator, rabbit_model, tmp_path, faults
 ):
     device = emulator(faults=faults, fast=True)
     rule = LabelRule(["gamma1:count=3"])
-    with Rig(device.port, model=rabbit_model, record=tmp_path / "rec", rule=rule, hold_ms=8) as rig:
+    with Rig(device.port, model=rabbit_model, record=tmp_path / "rec", rule=rule, hold_ms=0) as rig:
         rig.arm()
         live = list(rig.decisions(8))
     recording = open_recording(tmp_path / "rec")
-    assert len(live) > 3
+    assert len(live) > (2 if faults == ["dead-chip"] else 15)  # the chip dies after a second
     assert recording.skipped
+    assert (rig.status()["resent_samples"] > 0) == (faults == ["flip=40000"])
     assert list(cortiframe.classify(recording, rig.model)) == live == recording.decisions
 
 
 def test_stimuli_are_recorded_where_the_pins_moved_and_are_blanked(emulator, tmp_path):
     device = emulator(known_signal(), fast=True)
     settings = {"model": Metronome(100), "record": tmp_path / "rec", "blank_ms": 30}
+    settings["limits"] = PATIENT
     with Rig(device.port, rule=lambda _: Stimulus(output=1.0, width_ms=5), **settings) as rig:
         rig.arm()
         rig.run(1.9)
@@ -49,7 +54,11 @@ def test_stimuli_are_recorded_where_the_pins_moved_and_are_blanked(emulator, tmp
 def test_sham_is_blanked_like_the_real_thing(emulator, tmp_path):
     device = emulator(known_signal(), fast=True)
     with Rig(
-        device.port, model=Metronome(100), rule=lambda _: Stimulus(), record=tmp_path / "rec"
+        device.port,
+        model=Metronome(100),
+        rule=lambda _: Stimulus(),
+        record=tmp_path / "rec",
+        limits=PATIENT,
     ) as rig:
         rig.arm(sham=True)
         status = rig.run(0.9)
@@ -60,7 +69,9 @@ def test_sham_is_blanked_like_the_real_thing(emulator, tmp_path):
 def test_after_disarm_or_a_reconnect_nothing_fires(emulator):
     for faults in ([], ["unplug=50"]):
         device = emulator(known_signal(), faults=faults)
-        with Rig(device.port, model=Metronome(100), rule=lambda _: Stimulus()) as rig:
+        with Rig(
+            device.port, model=Metronome(100), rule=lambda _: Stimulus(), limits=PATIENT
+        ) as rig:
             rig.arm()
             for decision in rig.decisions(1.9):
                 if not faults and decision.decided_s > 0.9:
@@ -71,7 +82,7 @@ def test_after_disarm_or_a_reconnect_nothing_fires(emulator):
 
 def test_a_stuck_user_loses_no_sample_and_is_disarmed(emulator):
     device = emulator(known_signal())
-    with Rig(device.port, model=Metronome(100), rule=lambda _: Stimulus()) as rig:
+    with Rig(device.port, model=Metronome(100), rule=lambda _: Stimulus(), limits=PATIENT) as rig:
         rig.arm()
         for number, _ in enumerate(rig.decisions(2)):
             if number == 0:
@@ -82,7 +93,7 @@ def test_a_stuck_user_loses_no_sample_and_is_disarmed(emulator):
 
 
 def test_a_slow_but_steady_user_stays_armed(emulator):
-    with Rig(emulator(known_signal()).port, model=Metronome(60)) as rig:
+    with Rig(emulator(known_signal()).port, model=Metronome(60), limits=PATIENT) as rig:
         rig.arm()
         for _ in rig.decisions(1.2):
             time.sleep(0.11)

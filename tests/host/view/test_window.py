@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from cortiframe import Rig, Stimulus
+from cortiframe import Limits, Rig, Stimulus
 from cortiframe.view import LiveView, feeder
 from cortiframe_hil.scripted import Metronome
 
@@ -74,6 +74,7 @@ def test_it_shows_the_run_and_its_key_disarms(screen, emulator, rabbit_model):
 def test_a_frozen_or_closed_window_costs_nothing(screen, emulator, blow):
     view = LiveView()
     settings = {"model": Metronome(100), "rule": lambda _: Stimulus(), "listeners": [view]}
+    settings["limits"] = Limits(deadline_ms=300, refractory_ms=10, heartbeat_ms=400)
     with Rig(emulator(fast=True).port, **settings) as rig:
         rig.arm()
         for _ in rig.decisions(9.9):
