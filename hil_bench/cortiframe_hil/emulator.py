@@ -57,7 +57,7 @@ class Emulator:
         self.interpreter = interpreter or default_interpreter()
         self.electrodes = Electrodes(source, self.faults, markers)
         self.violations: list[str] = []
-        self.short_writes = self.watchdog_resets = 0
+        self.short_writes = 0
         self.at_repl = False
         #: The sample of the source at which each life of the board began to convert.
         self.starts: list[int] = []
@@ -188,7 +188,6 @@ class Emulator:
         elif tag == records.REPL:
             self.at_repl = not a
         elif tag == records.WATCHDOG:
-            self.watchdog_resets += 1
             self._restart()
 
     def _on_edge(self, pin: int, level: int, conversions: int, silence_us: float) -> None:

@@ -67,7 +67,6 @@ class Corruptor:
             + 0.25 / faults.get("noise", math.inf)
             for name in _BYTE_FAULTS
         }
-        self.hits = 0
         self._rates = list(rates.values())
         self._random = random.Random(2 * seed + commands)
         self._next = self._distance()
@@ -89,7 +88,6 @@ class Corruptor:
             elif kind == "repeat":
                 twice = self._random.random() < 0.5
                 out += data[at:done] * (1 if twice else 2)
-            self.hits += 1
             self._next = done + self._distance()
         self._next -= len(data)
         return bytes(out + data[done:]) * (2 if twice else 1)

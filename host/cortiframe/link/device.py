@@ -47,7 +47,7 @@ class Device(Source):
         self._link = Connection(port, baud=baud)
         try:
             self.identity = identity = self._setup.apply(self._link, self._link.hello())
-            self.link_bytes_per_s = self._setup.check_link(self._link, identity)
+            self._setup.check_link(self._link, identity)
         except BaseException:
             self._link.close()
             raise

@@ -42,8 +42,8 @@ class Setup:
         )
         return connection.hello()
 
-    def check_link(self, connection: Connection, identity: Identity) -> float:
-        """Measure the link in bytes a second, giving it a few tries."""
+    def check_link(self, connection: Connection, identity: Identity) -> None:
+        """Measure the link, giving it a few tries, and refuse one that is too slow."""
         scans = self.packet_scans(identity.rate_hz)
         packet = m.SAMPLES_HEADER + scans * (2 + identity.n_channels * identity.sample_bytes)
         needed = frame_size(packet) * identity.rate_hz / scans * _HEADROOM
@@ -51,7 +51,7 @@ class Setup:
         for _ in range(4):
             best = max(best, connection.measure_bytes_per_s(max(needed, 20_000)))
             if best >= needed:
-                return best
+                return
         raise CortiframeError(
             f"{identity.n_channels} channels of {8 * identity.sample_bytes} bits at "
             f"{identity.rate_hz:g} Hz need {needed / 1000:.1f} kB/s with room for resends, but "

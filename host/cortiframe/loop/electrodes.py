@@ -15,7 +15,6 @@ class ElectrodeCheck:
     def __init__(self, info: StreamInfo) -> None:
         #: "good", "railed", "flat" or "hum" for each channel.
         self.states = ["good"] * info.n_channels
-        self.rms_uv = np.zeros(info.n_channels)
         self._info = info
         self._size = min(round(_WINDOW_S * info.rate_hz), 1200)
         self._blocks: list[Block] = []
@@ -50,7 +49,7 @@ class ElectrodeCheck:
         low, high = counts.min(axis=0).astype(float), counts.max(axis=0).astype(float)
         uv = (counts - counts[0]).astype(np.float32) * np.float32(info.uv_per_count)
         uv -= uv.mean(axis=0)
-        self.rms_uv = np.sqrt(np.einsum("sc,sc->c", uv, uv) / len(uv))
+        rms_uv = np.sqrt(np.einsum("sc,sc->c", uv, uv) / len(uv))
         # einsum, since a matrix product would wake BLAS's threads in the middle of the loop
         parts = np.einsum("ws,sc->wc", self._waves, uv)
         hum = np.hypot(parts[::2], parts[1::2]).max(axis=0)
@@ -58,6 +57,6 @@ class ElectrodeCheck:
         conditions = [
             np.maximum(high, -low) >= _RAIL * 2 ** (8 * info.sample_bytes - 1),
             (high - low) * info.uv_per_count < _FLAT_UV,
-            (hum > _HUM_UV) & (hum > self.rms_uv),
+            (hum > _HUM_UV) & (hum > rms_uv),
         ]
         return np.select(conditions, ["railed", "flat", "hum"], "good").tolist()
