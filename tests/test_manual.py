@@ -24,11 +24,24 @@ def commands(text):
     ]
 
 
-@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
+def examples(page):
+    blocks = BLOCK.findall(page.read_text())
+    return [block for block in blocks if block[0] in ("python", "sh") or block[1]]
+
+
+def pages_to_run():
+    """Today's pages, and each released one whose examples have changed since."""
+    today = [*filter(has_examples, PAGES)]
+    covered = [examples(page) for page in today]
+    released = sorted((ROOT / "tests/released").glob("*-manual/*.md"))
+    return today + [page for page in released if examples(page) not in covered]
+
+
+@pytest.mark.parametrize("page", pages_to_run(), ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_examples_run(page, cli, emulator, tmp_path):
     namespace = {}
     with contextlib.chdir(tmp_path):
-        for kind, name, text in BLOCK.findall(page.read_text()):
+        for kind, name, text in examples(page):
             if name:  # a block with a file name is that file
                 Path(name).write_text(text)
             if kind == "python":
@@ -49,3 +62,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_named_source_files_exist(page):
+    folders = ("protocol", "device", "cext", "host", "hil_bench", "tests")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]
+    for name in re.findall(r"`([\w/]+\.(?:py|pyx|c|h|mjs))`", page.read_text()):
+        assert any(path.endswith("/" + name) for path in files), name

@@ -45,6 +45,13 @@ def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:
     return group
 
 
+def build_app() -> typer.Typer:
+    app = _group("cortiframe_cli", COMMANDS, _SUMMARY)
+    bench = _group("cortiframe_cli.bench", BENCHMARKS, "The measurements behind the manual.")
+    app.add_typer(bench, name="bench")
+    return app
+
+
 def _fail(message: str, args: list[str]) -> int:
     message = " ".join(message.split())
     print(f"error: {message}", file=sys.stderr)
@@ -70,11 +77,8 @@ def main(argv: list[str] | None = None) -> int:
         return 0
     if args in ([], ["bench"]):
         args = [*args, "--help"]
-    app = _group("cortiframe_cli", COMMANDS, _SUMMARY)
-    bench = _group("cortiframe_cli.bench", BENCHMARKS, "The measurements behind the manual.")
-    app.add_typer(bench, name="bench")
     try:
-        return _dispatch(app, args)
+        return _dispatch(build_app(), args)
     except CortiframeError as error:
         return _fail(str(error), args)
     except OSError as error:
