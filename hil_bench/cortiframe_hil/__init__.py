@@ -1,4 +1,4 @@
-"""The bench: the real firmware on an emulated board, with faults, and the benchmarks."""
+"""The bench: the real firmware on an emulated board, with faults."""
 
 from cortiframe_hil.emulator import Emulator
 from cortiframe_hil.faults import FAULTS

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Annotation, Floats, Signal, merge_spans
+from cortiframe.signals import Annotation, Signal
 from cortiframe.simulation import Simulator
 from cortiframe_hil.board.records import ANALOG_ZERO
 from cortiframe_hil.faults import ONSET_S

@@ -15,13 +15,13 @@ from typing import Any, Self
 from cortiframe.signals import Signal
 from cortiframe.simulation import Simulator
 from cortiframe_hil.board import records
+from cortiframe_hil.board_settings import WIRING, check_source, describe_board
 from cortiframe_hil.cable import Cable
 from cortiframe_hil.electrodes import Electrodes
 from cortiframe_hil.faults import ONSET_S, REPEAT_S, parse_faults
-from cortiframe_hil.hardware import WIRING, check_source, describe_board
+from cortiframe_hil.pin_monitor import PinMonitor
 from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
 from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
-from cortiframe_hil.watch import PinWatch
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import Decoder
 
@@ -65,7 +65,7 @@ class Emulator:
         rig, bench = describe_board(source, front_end, self.faults, fast=fast, precise=precise)
         self._first_index: int = rig["first_index"]
         self._feed: int = bench["feed_scans"]
-        self.pins = PinWatch(1e6 / self._rate, self._first_index)
+        self.pins = PinMonitor(1e6 / self._rate, self._first_index)
         self._next_strike = ONSET_S
         self._next_pause = 0.0
         self._now_us = 0.0

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.spans import sampled_spans
+from cortiframe._core.types import Floats
 from cortiframe.files import as_signal
-from cortiframe.files.spans import sampled_spans
-from cortiframe.signals import Floats, Signal
+from cortiframe.signals import Signal
 
 _WINDOW_S = 2.0
 _MAX_WINDOWS = 32

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.types import Counts, Floats, Span
 from cortiframe.errors import CortiframeError
-
-Counts = NDArray[np.int32]
-Floats = NDArray[np.float64]
-Span = tuple[int, int]  # samples from start up to, not including, stop
 
 # The ADS1299's step at gain 24. Data that never were counts enter the integer path at this step.
 DEFAULT_UV_PER_COUNT = 4.5e6 / 24 / 2**23
@@ -25,23 +23,6 @@ class Annotation:
     onset_s: float
     duration_s: float
     text: str
-
-
-def merge_spans(spans: Iterable[Span]) -> list[Span]:
-    """Sort spans, join those that touch, and drop empty ones."""
-    merged: list[Span] = []
-    for start, stop in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
-        elif stop > start:
-            merged.append((start, stop))
-    return merged
-
-
-def true_spans(mask: ArrayLike, offset: int = 0) -> list[Span]:
-    """The runs of true values in a 1-D mask whose first element is sample `offset`."""
-    edges = np.flatnonzero(np.diff(np.asarray(mask, bool), prepend=False, append=False)) + offset
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def to_counts(uv: ArrayLike, uv_per_count: float) -> Counts:

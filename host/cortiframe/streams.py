@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.clock import Clock
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
+from cortiframe._core.sample_clock import SampleClock
+from cortiframe._core.stimuli import Limits, Stimulus
+from cortiframe._core.types import Counts, Span
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Counts, Span
-from cortiframe.stimuli import Limits, Stimulus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,7 @@ class Source(ABC):
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
         self.health = LinkHealth()
-        self.clock = Clock(info.rate_hz)
+        self.clock = SampleClock(info.rate_hz)
         #: Nothing more will come: the source has ended, or all is in after `stop()`.
         self.done = False
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cortiframe.decisions import DECISION_COLUMNS, Decision
+from cortiframe._core.decisions import DECISION_COLUMNS, Decision
+from cortiframe._core.outputs import check_new, write_table
 from cortiframe.errors import CortiframeError
 from cortiframe.loop import Listener, Rig
-from cortiframe.outputs import check_new, write_table
 from cortiframe.recording.writer import check_recording_path
 from cortiframe_cli.console import note
-from cortiframe_cli.live import StatusLine, stop_on_signals
+from cortiframe_cli.run_terminal import StatusLine, stop_on_signals
 from cortiframe_cli.sources import Opened
 
 _MOST_SCORED_S = 600  # scoring holds every frame in memory

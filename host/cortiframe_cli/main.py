@@ -46,8 +46,10 @@ def _group(package: str, names: tuple[str, ...], summary: str) -> typer.Typer:
 
 
 def build_app() -> typer.Typer:
-    app = _group("cortiframe_cli", COMMANDS, _SUMMARY)
-    bench = _group("cortiframe_cli.bench", BENCHMARKS, "The measurements behind the manual.")
+    app = _group("cortiframe_cli.commands", COMMANDS, _SUMMARY)
+    bench = _group(
+        "cortiframe_cli.commands.bench", BENCHMARKS, "The measurements behind the manual."
+    )
     app.add_typer(bench, name="bench")
     return app
 

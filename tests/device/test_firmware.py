@@ -11,7 +11,7 @@ from cortiframe.link.connection import Connection
 from cortiframe.loop import Rig
 from cortiframe.recording import open_recording
 from cortiframe.signals import ArraySignal
-from cortiframe_hil.scripted import known_signal
+from cortiframe_hil.stand_ins import known_signal
 from cortiframe_protocol import messages as m
 
 

@@ -2,8 +2,9 @@ import re
 
 import pytest
 
-from cortiframe_hil import fault_bench, process
-from cortiframe_hil.fault_bench import SCENARIOS, run_scenario
+from cortiframe_benchmarks import faults as fault_bench
+from cortiframe_benchmarks.faults import SCENARIOS, run_scenario
+from cortiframe_hil import process
 from cortiframe_hil.faults import Corruptor
 from cortiframe_protocol import framing
 

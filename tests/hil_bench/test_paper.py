@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from cortiframe.classification import Score
-from cortiframe_hil.paper import causal, motor
+from cortiframe_benchmarks.paper import causal, motor
 
 
 def test_the_paper_is_rerun_with_its_verdicts(cli):

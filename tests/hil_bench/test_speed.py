@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
-from cortiframe_hil.speed import rivals, workload
+from cortiframe_benchmarks.speed import rivals, workload
 from cortiframe_kernels import available_paths
 from cortiframe_kernels.yardstick import multiply_add
 

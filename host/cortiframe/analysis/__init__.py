@@ -6,17 +6,18 @@ or a path. Where a function has `band=None`, `data` may be an analytic signal in
 functions honour gaps and BAD annotations, and otherwise take the samples as they are.
 """
 
-from cortiframe.analysis.batch import analyze_files
-from cortiframe.analysis.cones import fit_cones, fit_planes
-from cortiframe.analysis.criteria import ConeCriteria
-from cortiframe.analysis.envelope import beats
+from cortiframe.analysis._analyze import analyze
+from cortiframe.analysis._batch import analyze_files
+from cortiframe.analysis._pipeline.settings import Settings
+from cortiframe.analysis.beats import beats
+from cortiframe.analysis.cone_criteria import ConeCriteria
+from cortiframe.analysis.cone_fits import fit_cones, fit_planes
+from cortiframe.analysis.cones import find_cones
 from cortiframe.analysis.frames import find_frames
 from cortiframe.analysis.inputs import analytic_signal
 from cortiframe.analysis.phase import vortices
-from cortiframe.analysis.pipeline import analyze
 from cortiframe.analysis.quality import channel_quality
 from cortiframe.analysis.resetting import cospectrum, phase_raster, synchrony_index, tune_band
-from cortiframe.analysis.settings import Settings
 from cortiframe.analysis.spatial import (
     first_component_share,
     spatial_autocorrelation,
@@ -35,7 +36,6 @@ from cortiframe.analysis.spectra import (
 )
 from cortiframe.analysis.state import carnot_area, state_variables, synchrony_ratio
 from cortiframe.analysis.surrogates import SURROGATES, surrogate
-from cortiframe.analysis.tracking import find_cones
 
 __all__ = [
     "SURROGATES",

@@ -1,21 +1,17 @@
 """Zero-phase band-pass filtering to the analytic signal, and the masks that go with it."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import firwin, kaiserord
 from scipy.signal.windows import hann
 
+from cortiframe._core.spans import true_spans
+from cortiframe._core.types import Array, Band, Mask
+from cortiframe._core.validation import check_band
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band, check_band
-from cortiframe.signals import true_spans
-
-Array = NDArray[Any]  # real or complex, single or double precision
-Mask = NDArray[np.bool_]
 
 _STOP_DB = 50.0
 _WIDEST_TRANSITION_HZ = 8.0  # gives 0.37 s, about the papers' 200 taps at 500 Hz
@@ -53,7 +49,7 @@ def filter_reach(band: Band, rate_hz: float) -> int:
     return len(band_taps(band, rate_hz)) // 2
 
 
-def band_pass(uv: Array, rate_hz: float, band: Band) -> Array:
+def zero_phase_analytic(uv: Array, rate_hz: float, band: Band) -> Array:
     """The analytic signal of each column in one band, in the precision of `uv`."""
     taps = band_taps(band, rate_hz)
     reach = len(taps) // 2

@@ -5,12 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from cortiframe.analysis.filters import Array
+from cortiframe._core.spans import true_spans
+from cortiframe._core.types import Array, Band
 from cortiframe.analysis.inputs import Data
 from cortiframe.analysis.state import State, state_variables
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
-from cortiframe.signals import true_spans
 
 Marker = Literal["he", "amplitude", "sdx"]
 

@@ -12,8 +12,8 @@ from numpy.polynomial.legendre import legvander
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from cortiframe.analysis.filters import Array, Mask, bridge
-from cortiframe.limits import Band
+from cortiframe._core.types import Array, Band, Mask
+from cortiframe.analysis.filters import bridge
 
 _SEARCH_HZ = 0.5
 _HARMONICS = 4

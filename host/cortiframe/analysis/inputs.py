@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cortiframe.analysis.filters import Array, Mask, band_pass, bridge, filter_reach, trusted
+from cortiframe._core.spans import marked_spans
+from cortiframe._core.types import Array, Band, Mask, PathLike
+from cortiframe.analysis.filters import bridge, filter_reach, trusted, zero_phase_analytic
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
-from cortiframe.files.spans import marked_spans
 from cortiframe.layout import Layout, layout_of
-from cortiframe.limits import Band
-from cortiframe.outputs import PathLike
 from cortiframe.signals import ArraySignal, Signal
 
 Data = Any  # an array shaped (scans, channels), or whatever `as_signal` takes
@@ -72,7 +71,11 @@ def as_analytic(
     if band is None:
         return values, rate_hz, clean
     band = (float(band[0]), float(band[1]))
-    return band_pass(values, rate_hz, band), rate_hz, trusted(clean, filter_reach(band, rate_hz))
+    return (
+        zero_phase_analytic(values, rate_hz, band),
+        rate_hz,
+        trusted(clean, filter_reach(band, rate_hz)),
+    )
 
 
 def analytic_signal(data: Data, rate_hz: float | None = None, *, band: Band) -> Array:

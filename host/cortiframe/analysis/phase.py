@@ -5,12 +5,11 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
-from cortiframe.analysis.filters import Array
+from cortiframe._core.types import Array, Band
 from cortiframe.analysis.inputs import Data, LayoutLike, as_analytic, as_layout
 from cortiframe.analysis.state import mean_power
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
-from cortiframe.limits import Band
 
 _WINDOW_VALUES = 2**20
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from cortiframe.analysis.filters import Array, Mask, bridge
+from cortiframe._core.types import Array, Mask
+from cortiframe.analysis._pipeline.resampling import WorkingSignal
+from cortiframe.analysis.filters import bridge
 from cortiframe.analysis.hum import mains_lines
 from cortiframe.analysis.inputs import Data, as_array, as_samples, is_array
-from cortiframe.analysis.source import Source
 from cortiframe.analysis.spectra import transform
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
@@ -60,7 +61,7 @@ def stuck_samples(uv: Array, rate_hz: float) -> Mask:
     return stuck
 
 
-def _starts(source: Source, width: int) -> list[int]:
+def _starts(source: WorkingSignal, width: int) -> list[int]:
     """Windows spread evenly over the unmarked time, overlapping if it is short."""
     edges = np.r_[0, source.marked.ravel(), source.n_samples]
     reached = np.r_[0, np.cumsum(edges[1::2] - edges[::2])]
@@ -73,7 +74,7 @@ def _starts(source: Source, width: int) -> list[int]:
     return np.minimum(starts, source.n_samples - width).tolist()
 
 
-def _clipped_share(source: Source, starts: list[int], width: int) -> Array:
+def _clipped_share(source: WorkingSignal, starts: list[int], width: int) -> Array:
     """The share of the recorded samples that repeat a channel's highest or lowest value."""
     signal, extremes, counts, total = source.signal, [], [], 0
     length = min(width * source.factor, _RAW_VALUES // signal.n_channels)
@@ -96,7 +97,7 @@ def _clipped_share(source: Source, starts: list[int], width: int) -> Array:
     return (np.array(counts) * (extremes == np.max(extremes, axis=0))).sum(axis=(0, 1)) / total
 
 
-def survey(source: Source, mains_hz: float | None, noisy_factor: float) -> Quality:
+def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -> Quality:
     rate_hz = source.rate_hz
     width = min(max(8, round(rate_hz)), source.n_samples)
     hz = fft.rfftfreq(width, 1 / rate_hz)
@@ -158,4 +159,4 @@ def channel_quality(
     if is_array(data):
         data = ArraySignal(as_array(data), as_samples(data, rate_hz)[1])
     signal = as_signal(data)
-    return survey(Source(signal), detect_mains(signal), noisy_factor)
+    return survey(WorkingSignal(signal), detect_mains(signal), noisy_factor)

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft
 from scipy.special import entr
 
-from cortiframe.analysis.filters import Array, Mask, band_pass, filter_reach, trusted
+from cortiframe._core.types import Array, Band, Mask
+from cortiframe.analysis.filters import filter_reach, trusted, zero_phase_analytic
 from cortiframe.analysis.inputs import Data, as_analytic, as_samples
 from cortiframe.analysis.spectra import cut_windows, half_overlapping, transform, window_starts
 from cortiframe.analysis.state import turns
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
 
 Partner = Literal["steps", "sdx"]
 
@@ -68,7 +68,7 @@ def cospectrum_of(uv: Array, clean: Mask, rate_hz: float, band: Band, of: Partne
     if of not in ("steps", "sdx"):
         raise CortiframeError(f"unknown partner {of!r}; choose steps or sdx")
     starts, width = half_overlapping(trusted(clean, filter_reach(band, rate_hz)), rate_hz, 1.0)
-    partner = np.angle(turns(band_pass(uv, rate_hz, band)))
+    partner = np.angle(turns(zero_phase_analytic(uv, rate_hz, band)))
     if of == "sdx":
         uv, partner = uv.mean(axis=1, keepdims=True), partner.std(axis=1, keepdims=True)
 

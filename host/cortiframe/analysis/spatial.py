@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.signal.windows import hann
 from scipy.spatial.distance import cdist
 
-from cortiframe.analysis.filters import Array, Mask
+from cortiframe._core.types import Array, Mask
 from cortiframe.analysis.inputs import Data, LayoutLike, as_array, as_layout, as_samples, is_array
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout

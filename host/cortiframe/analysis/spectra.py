@@ -9,11 +9,10 @@ from scipy import fft
 from scipy.signal.windows import hann
 from scipy.special import entr, rel_entr
 
-from cortiframe.analysis.filters import Array, Mask
+from cortiframe._core.types import Array, Band, Mask
 from cortiframe.analysis.hum import mains_lines
 from cortiframe.analysis.inputs import Data, as_samples
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
 
 RHYTHMS: Mapping[str, Band] = {
     "delta": (1, 4),

@@ -6,10 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from cortiframe.analysis.filters import Array, Mask
+from cortiframe._core.types import Array, Band, Mask
 from cortiframe.analysis.inputs import Data, as_analytic
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
 
 Scaling = Literal["zscore", "power"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from cortiframe.analysis.filters import Array, Mask
+from cortiframe._core.types import Array, Mask
 from cortiframe.analysis.inputs import Data, as_array
 from cortiframe.errors import CortiframeError
 

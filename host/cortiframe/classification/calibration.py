@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, log_softmax
 
+from cortiframe._core.types import Floats
 from cortiframe.classification.stream import CONFIDENCE_ONE, LEAST_MARGIN, MARGIN_STEP, N_MARGINS
-from cortiframe.signals import Floats
 
 
 def confidence_table(margins: ArrayLike, right: ArrayLike, chance: float) -> NDArray[np.int32]:

@@ -11,14 +11,15 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from cortiframe.classification.examples import SHORTEST_S, Examples, Trial
+from cortiframe._core.text import some
+from cortiframe._core.types import Band, Floats
+from cortiframe._core.validation import check_stream
 from cortiframe.classification.learner import Mains, learner_class, settle
 from cortiframe.classification.model import check_same_rate
+from cortiframe.classification.trials import SHORTEST_S, Examples, Trial
 from cortiframe.errors import CortiframeError
-from cortiframe.files.channels import some
-from cortiframe.files.views import step_for
-from cortiframe.limits import Band, check_stream
-from cortiframe.signals import ArraySignal, Floats, default_names
+from cortiframe.files.lazy_signals import step_for
+from cortiframe.signals import ArraySignal, default_names
 
 _UV_PER_VOLT = 1e6
 _VOLTS_BELOW = 0.01  # an SD that no EEG has in µV, and none passes in volts

@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
-from cortiframe.classification.examples import Examples, gather
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import Band, Floats
 from cortiframe.classification.folds import Indices, Split, by_file, split
 from cortiframe.classification.learner import (
     Classes,
     Mains,
-    Setup,
+    TrainingSettings,
     learner_class,
     settle,
 )
 from cortiframe.classification.scoring import confusion_matrix
+from cortiframe.classification.trials import Examples, gather
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
-from cortiframe.progress import Progress, silent
-from cortiframe.signals import Floats
 
 Refit = Callable[[Classes], Classes]
 
@@ -30,7 +29,7 @@ class Evaluation:
     """Every trial, predicted by a model that was trained without it."""
 
     examples: Examples
-    setup: Setup
+    setup: TrainingSettings
     splits: list[Split]
     predicted: Classes
     null: Floats  #: accuracies with the labels permuted

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.classification.examples import Examples
+from cortiframe.classification.trials import Examples
 from cortiframe.errors import CortiframeError
 
 Indices = NDArray[np.intp]

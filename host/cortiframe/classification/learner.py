@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.classification.examples import Examples
+from cortiframe._core.progress import Progress
+from cortiframe._core.types import Band, Floats
+from cortiframe._core.validation import check_band
 from cortiframe.classification.model import METHODS, Arrays, Model
+from cortiframe.classification.trials import Examples
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band, check_band
 from cortiframe.mains import detect_mains
-from cortiframe.progress import Progress
-from cortiframe.signals import Floats
 from cortiframe.simulation.planting import PAPER_BANDS
 
 TRIAL_BAND = (8.0, 30.0)
@@ -26,7 +26,7 @@ Classes = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Setup:
+class TrainingSettings:
     method: str
     bands: tuple[Band, ...]
     mains_hz: float | None  #: given, or found in the training data
@@ -36,7 +36,7 @@ class Setup:
 
 def settle(
     examples: Examples, method: str, bands: Sequence[Band] | None, mains: Mains, seed: int
-) -> Setup:
+) -> TrainingSettings:
     """Check the user's settings, and fill in the defaults. Labels play no part."""
     if method not in METHODS:
         raise CortiframeError(f"the method {method!r} is unknown; choose {' or '.join(METHODS)}")
@@ -56,13 +56,13 @@ def settle(
     else:
         raise CortiframeError(f"mains {mains!r} must be 50, 60, 'auto' or None")
     chosen = tuple(dict.fromkeys((float(low), float(high)) for low, high in bands))
-    return Setup(method, chosen, found, mains is not None, seed)
+    return TrainingSettings(method, chosen, found, mains is not None, seed)
 
 
 class BaseLearner(ABC):
     """One method, holding one set of training examples."""
 
-    def __init__(self, examples: Examples, setup: Setup) -> None:
+    def __init__(self, examples: Examples, setup: TrainingSettings) -> None:
         self.examples, self.setup = examples, setup
 
     @abstractmethod

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.decisions import Decision
+from cortiframe._core.text import some
+from cortiframe._core.types import Band, PathLike
+from cortiframe._core.validation import check_band, check_stream
 from cortiframe.classification import modelfile
 from cortiframe.classification.stream import Stream
-from cortiframe.decisions import Decision
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
-from cortiframe.files.channels import some
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
-from cortiframe.limits import Band, check_band, check_stream
-from cortiframe.outputs import PathLike
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
 
 #: Each is a subpackage with `stream.open_stream` and `learner.Learner`.

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.outputs import new_file
+from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
-from cortiframe.outputs import PathLike, new_file
 
 FORMAT, VERSION = "cortiframe-model", 1
 _HEADER = "model.json"

@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
+from cortiframe._core.decisions import Decision
+from cortiframe._core.progress import Progress
+from cortiframe._core.text import some
 from cortiframe.classification.model import Model, stream_for
 from cortiframe.classification.scoring import score_decisions
-from cortiframe.decisions import Decision
-from cortiframe.files.channels import some
-from cortiframe.progress import Progress
 from cortiframe.signals import Annotation, Signal
 
 _SCORE = ("planted", "found", "right", "f1", "median_delay_s")

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
 from cortiframe.signals import Annotation
 
 

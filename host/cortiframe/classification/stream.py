@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
+from cortiframe._core.types import Counts
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Counts
 
 if TYPE_CHECKING:
     from cortiframe.classification.model import Model

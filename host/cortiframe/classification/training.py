@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cortiframe.classification.examples import gather
+from cortiframe._core.outputs import versions
+from cortiframe._core.progress import Progress
+from cortiframe._core.types import Band
 from cortiframe.classification.learner import Mains, learner_class, settle
 from cortiframe.classification.model import Model
-from cortiframe.limits import Band
-from cortiframe.outputs import versions
-from cortiframe.progress import Progress
+from cortiframe.classification.trials import gather
 
 
 def train(

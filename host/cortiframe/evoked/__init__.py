@@ -1,9 +1,9 @@
 """What a stimulus did: averages and single trials (Freeman and Quian Quiroga 2013, ch. 1-5)."""
 
+from cortiframe.evoked._erp import erp
 from cortiframe.evoked.averages import latency_corrected_average, selective_average
 from cortiframe.evoked.fits import fit_damped_cosine, fit_habituation
 from cortiframe.evoked.response import Response, evoked_responses
-from cortiframe.evoked.run import erp
 from cortiframe.evoked.wavelets import choose_mask, denoise
 
 __all__ = [

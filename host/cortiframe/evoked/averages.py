@@ -8,7 +8,7 @@ trials with the response's `template` to see how large. Trials are shaped (trial
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.signals import Floats
+from cortiframe._core.types import Floats
 
 MIN_CORRELATION = 0.4
 _ROUNDS = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 MIN_POINTS = 8
 _SHUFFLES = 1999

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import Floats
+from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.evoked import averages, fits
-from cortiframe.evoked.chance import response_p_value
+from cortiframe.evoked.significance import response_p_value
 from cortiframe.evoked.trials import Cutter, Reject, Trials, find_trials
 from cortiframe.evoked.wavelets import Box, Mask, choose_mask, denoise, mask_from_boxes
 from cortiframe.files import as_signal, pick
-from cortiframe.limits import check_stream
-from cortiframe.progress import Progress, silent
-from cortiframe.signals import Floats
 
 SIGNIFICANT = 0.05
 

@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from cortiframe._core.spans import bad_spans, touches
+from cortiframe._core.text import some
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.evoked.averages import correlations
-from cortiframe.files.channels import some
-from cortiframe.files.spans import bad_spans, touches
-from cortiframe.signals import Floats, Signal
+from cortiframe.signals import Signal
 
 Reject = float | Literal["auto"] | None
 

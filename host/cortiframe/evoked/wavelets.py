@@ -12,8 +12,8 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 Mask = NDArray[np.bool_]  # (levels + 1, samples): the approximation, then details, coarse to fine
 Box = tuple[float, float, float, float]  # from and to in Hz, from and to in seconds

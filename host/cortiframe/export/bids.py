@@ -6,13 +6,13 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cortiframe._core.outputs import check_new
+from cortiframe._core.progress import Progress
 from cortiframe.errors import CortiframeError, require
 from cortiframe.export.brainvision import write_electrodes, write_triplet
 from cortiframe.export.staging import positions_3d
 from cortiframe.layout import layout_of
 from cortiframe.mains import detect_mains
-from cortiframe.outputs import check_new
-from cortiframe.progress import Progress
 from cortiframe.signals import Signal
 
 _NAME = re.compile(

@@ -11,6 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe import __version__
+from cortiframe._core.outputs import check_new
+from cortiframe._core.progress import Progress
+from cortiframe._core.types import Floats
 from cortiframe.export.staging import (
     annotations_within,
     check_room,
@@ -18,10 +21,8 @@ from cortiframe.export.staging import (
     staged,
     start_time,
 )
-from cortiframe.files.views import pieces
-from cortiframe.outputs import check_new
-from cortiframe.progress import Progress
-from cortiframe.signals import Floats, Signal
+from cortiframe.files.lazy_signals import pieces
+from cortiframe.signals import Signal
 
 
 def write_brainvision(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:

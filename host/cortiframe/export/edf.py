@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe import __version__
+from cortiframe._core.outputs import new_file
+from cortiframe._core.progress import Progress
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
 from cortiframe.export.edf_scale import Scale, choose_scales
 from cortiframe.export.names import as_ascii, renaming_notes
 from cortiframe.export.staging import check_room, start_time
 from cortiframe.files.channels import unique_names
-from cortiframe.files.edf_header import BDF_MAGIC, Header, position_text
 from cortiframe.files.events import PADDING, with_spans
-from cortiframe.files.views import pieces
-from cortiframe.outputs import new_file
-from cortiframe.progress import Progress
+from cortiframe.files.formats.edf_header import BDF_MAGIC, Header, position_text
+from cortiframe.files.lazy_signals import pieces
 from cortiframe.signals import Annotation, Signal
 
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from cortiframe._core.progress import Progress
 from cortiframe.export.edf_records import field
-from cortiframe.files.summary import sampled_pieces
-from cortiframe.progress import Progress
+from cortiframe.files.channel_statistics import sampled_pieces
 from cortiframe.signals import Signal
 
 _UNITS = (("uV", 1.0), ("mV", 1e3), ("V", 1e6))

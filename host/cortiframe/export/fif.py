@@ -7,6 +7,8 @@ import mne
 import numpy as np
 
 from cortiframe import __version__
+from cortiframe._core.outputs import check_new
+from cortiframe._core.progress import Progress
 from cortiframe.export.names import as_ascii, renaming_notes
 from cortiframe.export.staging import (
     annotations_within,
@@ -16,8 +18,6 @@ from cortiframe.export.staging import (
     start_time,
 )
 from cortiframe.files.channels import unique_names
-from cortiframe.outputs import check_new
-from cortiframe.progress import Progress
 from cortiframe.signals import Signal
 
 

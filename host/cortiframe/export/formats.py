@@ -4,11 +4,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
 from cortiframe.export.bids import is_bids
 from cortiframe.files import as_signal
-from cortiframe.outputs import PathLike
-from cortiframe.progress import Progress, silent
 
 # Ending -> NAME: the writer is the function write_NAME in the module NAME.
 _WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision"}

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from cortiframe.files.channels import some
+from cortiframe._core.text import some
 
 
 def as_ascii(name: str) -> str:

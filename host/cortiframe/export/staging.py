@@ -9,11 +9,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from cortiframe._core.outputs import check_new
+from cortiframe._core.text import some
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.files.channels import some
 from cortiframe.files.events import with_spans
-from cortiframe.outputs import check_new
-from cortiframe.signals import Annotation, Floats, Signal
+from cortiframe.signals import Annotation, Signal
 
 _LATE_S = 1.0
 

@@ -1,6 +1,6 @@
-"""The one door through which every command reads a file."""
+"""Opening files of every supported format as signals."""
 
-from cortiframe.files.door import as_signal, open_signal
-from cortiframe.files.views import pick
+from cortiframe.files.lazy_signals import pick
+from cortiframe.files.opening import as_signal, open_signal
 
 __all__ = ["as_signal", "open_signal", "pick"]

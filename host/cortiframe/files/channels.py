@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cortiframe._core.text import some
 from cortiframe.errors import CortiframeError
 
 Selection = str | Sequence[str]
@@ -76,12 +77,6 @@ def named_channels(names: Sequence[str], units: Sequence[str]) -> list[Channel]:
         Channel(unique, unit, unusable=TRIGGER if is_trigger(name) else None)
         for name, unique, unit in zip(names, unique_names(names), units, strict=True)
     ]
-
-
-def some(names: Sequence[str], limit: int = 6) -> str:
-    """A list short enough for a one-line message."""
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
 
 
 def classify(channels: Sequence[Channel], unit: str | None) -> None:

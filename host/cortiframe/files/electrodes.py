@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.files.cells import is_blank, open_text, split, to_number
-from cortiframe.signals import Floats, Signal
+from cortiframe.files.text.decoding import is_blank, open_text, split, to_number
+from cortiframe.signals import Signal
 
 _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
 

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe.signals import Annotation, Signal, Span, merge_spans
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.types import Span
+from cortiframe.signals import Annotation, Signal
 
 GAP = "BAD_gap"
 PADDING = "BAD_ACQ_SKIP"  # MNE's name for samples that only fill a record

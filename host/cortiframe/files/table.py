@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe._core.spans import merge_spans, true_spans
+from cortiframe._core.types import Floats, Span
 from cortiframe.errors import CortiframeError
 from cortiframe.files import channels as ch
 from cortiframe.files.events import trigger_events
-from cortiframe.files.views import LazySignal, Read, Timeline, pieces, step_for
-from cortiframe.signals import Floats, Signal, Span, merge_spans, true_spans
+from cortiframe.files.lazy_signals import LazySignal, Read, Timeline, pieces, step_for
+from cortiframe.signals import Signal
 
 _LARGEST_VALUE = 1e15  # beyond this a value is damage, or a stand-in for "missing"
 

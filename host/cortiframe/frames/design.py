@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.types import Band, Floats
+from cortiframe._core.validation import check_band, check_stream
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band, check_band, check_stream
-from cortiframe.signals import Floats
 
 Taps = NDArray[np.complex128]
 Phase = Literal["minimum", "linear"]

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.types import Band, Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design
 from cortiframe.frames.quantise import hum_lines, quantise
 from cortiframe.frames.stream import CheckedStream, check_setup
-from cortiframe.limits import Band
-from cortiframe.signals import DEFAULT_UV_PER_COUNT, Floats
+from cortiframe.signals import DEFAULT_UV_PER_COUNT
 from cortiframe_kernels.chain import LOG_ONE, LOG_ZERO, Detector
 
 _Q16 = 65536

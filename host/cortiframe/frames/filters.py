@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.types import Band
 from cortiframe.frames import design
 from cortiframe.frames.quantise import hum_lines, quantise
 from cortiframe.frames.stream import CheckedStream, check_setup
-from cortiframe.limits import Band
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
 from cortiframe_kernels.chain import OUTPUT_BITS, Filter
 

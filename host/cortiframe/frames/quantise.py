@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.frames.design import MAINS_HZ, MAX_TAPS
-from cortiframe.signals import Floats
 from cortiframe_kernels.chain import MAX_SHIFT, MIN_SHIFT, OUTPUT_BITS, TAP_BUDGET
 
 MIN_UV_PER_COUNT, MAX_UV_PER_COUNT = 1e-6, 1e4

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.types import Counts
+from cortiframe._core.validation import MAX_CHANNELS
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import MAX_CHANNELS
-from cortiframe.signals import Counts
 from cortiframe_kernels import active_path
 from cortiframe_kernels.chain import Stream
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 
 @dataclass(frozen=True, eq=False)

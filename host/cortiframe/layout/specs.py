@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from cortiframe._core.text import some
+from cortiframe._core.types import Floats, PathLike
 from cortiframe.errors import CortiframeError
-from cortiframe.files.channels import some
 from cortiframe.files.electrodes import read_electrodes
 from cortiframe.layout.geometry import Layout, grid_positions
-from cortiframe.outputs import PathLike
-from cortiframe.signals import Floats, Signal
+from cortiframe.signals import Signal
 
 _REGULAR = re.compile(r"(?:grid:(\d+)[x×]|line:)(\d+):(\d+\.?\d*|\.\d+)(?:mm)?", re.IGNORECASE)
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}

@@ -4,15 +4,15 @@ import time
 from contextlib import suppress
 from time import perf_counter
 
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
+from cortiframe._core.stimuli import Limits, Stimulus
 from cortiframe.errors import CortiframeError
-from cortiframe.link.answers import Answers
+from cortiframe.link.configuration import Configuration
 from cortiframe.link.connection import DEFAULT_BAUD, Connection
-from cortiframe.link.holes import Holes
+from cortiframe.link.decision_exchange import DecisionExchange
+from cortiframe.link.missing_samples import MissingSamples
 from cortiframe.link.port import LinkLost
-from cortiframe.link.setup import Setup
 from cortiframe.signals import default_names
-from cortiframe.stimuli import Limits, Stimulus
 from cortiframe.streams import Block, Event, Source, StreamInfo
 from cortiframe_kernels import unpack_scans
 from cortiframe_protocol import messages as m
@@ -43,7 +43,7 @@ class Device(Source):
         baud: int = DEFAULT_BAUD,
         reconnect_s: float = 30.0,
     ) -> None:
-        self._setup = Setup(rate_hz, gain, input, packet_ms)
+        self._setup = Configuration(rate_hz, gain, input, packet_ms)
         self._link = Connection(port, baud=baud)
         try:
             self.identity = identity = self._setup.apply(self._link, self._link.hello())
@@ -62,8 +62,8 @@ class Device(Source):
             )
         )
         self._reconnect_s = reconnect_s
-        self._holes = Holes()
-        self._answers = Answers()
+        self._holes = MissingSamples()
+        self._answers = DecisionExchange()
         self._out: list[Block | Event] = []
         self._offset = identity.next_index  # the device's index less ours
         self._restarted = False  # the offset is a guess until samples come

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from cortiframe.decisions import Decision
-from cortiframe.signals import Counts, true_spans
+from cortiframe._core.decisions import Decision
+from cortiframe._core.spans import true_spans
+from cortiframe._core.types import Counts
 from cortiframe.streams import Block, Event
 from cortiframe_protocol.messages import BAD_CHIP, MISSED, STIMULATING
 

@@ -8,19 +8,19 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Self
 
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
+from cortiframe._core.stimuli import LabelRule, Limits, Rule, Stimulus
+from cortiframe._core.types import PathLike
+from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import check_stream
 from cortiframe.link import Device
 from cortiframe.loop.acquisition import Acquisition
-from cortiframe.loop.electrodes import ElectrodeCheck
+from cortiframe.loop.counters import Counters
+from cortiframe.loop.electrode_check import ElectrodeCheck
 from cortiframe.loop.listener import Listener
 from cortiframe.loop.live_path import LivePath
-from cortiframe.loop.order import InOrder
-from cortiframe.loop.tally import Tally
-from cortiframe.outputs import PathLike
+from cortiframe.loop.reordering import InOrder
 from cortiframe.recording.writer import Recorder, check_recording_path
-from cortiframe.stimuli import LabelRule, Limits, Rule, Stimulus
 from cortiframe.streams import Block, Event, Source
 from cortiframe_kernels import active_path
 
@@ -92,7 +92,7 @@ class Rig:
         self._rule = rule
         self._order = InOrder(hold_ms * self.info.rate_hz / 1000)
         self._listeners = list(listeners)
-        self._tally = Tally()
+        self._tally = Counters()
         self._news: list[Block | Event] = []
         self._n_decisions = 0
         self._arm_at_start: bool | None = None  # True for sham

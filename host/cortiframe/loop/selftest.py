@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cortiframe._core.types import Floats
 from cortiframe.link.device import Device
 from cortiframe.loop import Listener, Rig
-from cortiframe.signals import Floats
 from cortiframe.streams import Block
 
 _TEST_UV = 4.5e6 / 2400  # the ADS1299's test signal is a square wave of this amplitude
@@ -34,7 +34,7 @@ def selftest(port: str, *, seconds: float = 1.5, **settings: Any) -> list[Check]
     bad = ", ".join(f"{name} {state}" for name, state in status["bad_channels"].items())
     faults = ", ".join(status["faults"])
     checks = [
-        Check("link", not status["bad_frames"], f"{status['bad_frames']} damaged frames"),
+        Check("link", not status["bad_frames"], f"{status['bad_frames']} damaged packets"),
         Check("samples", not status["lost_samples"], f"{status['lost_samples']} lost"),
         Check("front end", not faults, faults or f"{device.info.name}: every chip answers"),
         Check("electrodes", not bad, bad or "none railed, flat or humming"),

@@ -6,7 +6,7 @@ import uuid
 import numpy as np
 
 from cortiframe.loop import Listener, Rig
-from cortiframe.loop.order import InOrder
+from cortiframe.loop.reordering import InOrder
 from cortiframe.lsl.library import load
 from cortiframe.recording.annotations import event_text
 from cortiframe.streams import Block, Event

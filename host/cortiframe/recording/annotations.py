@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from cortiframe.signals import Annotation, Span
+from cortiframe._core.types import Span
+from cortiframe.signals import Annotation
 from cortiframe.streams import Event
 from cortiframe_protocol.messages import BAD_CHIP
 

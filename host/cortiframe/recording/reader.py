@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cortiframe.decisions import Decision
+from cortiframe._core.decisions import Decision
+from cortiframe._core.outputs import RECORDING_MAGIC, is_recording
+from cortiframe._core.spans import merge_spans, true_spans
+from cortiframe._core.types import Counts, Floats, PathLike, Span
 from cortiframe.errors import CortiframeError
-from cortiframe.outputs import RECORDING_MAGIC, PathLike, is_recording
 from cortiframe.recording import chunks
 from cortiframe.recording.annotations import annotate
-from cortiframe.signals import Counts, Floats, Signal, Span, merge_spans, true_spans
+from cortiframe.signals import Signal
 from cortiframe.streams import Block, Event
 from cortiframe_protocol.messages import BAD_CHIP, MISSED
 

@@ -10,8 +10,9 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
+from cortiframe._core.outputs import RECORDING_MAGIC, check_new, versions
+from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
-from cortiframe.outputs import RECORDING_MAGIC, PathLike, check_new, versions
 from cortiframe.recording import chunks
 from cortiframe.streams import Block, Event, StreamInfo, joined
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from scipy.ndimage import zoom
 
-from cortiframe.analysis.filters import Array
-from cortiframe.analysis.plan import Plan
+from cortiframe._core.types import Array
+from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.report.style import GREY, INK
 
 

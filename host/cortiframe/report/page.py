@@ -11,7 +11,8 @@ from importlib.resources import files
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
-from cortiframe.outputs import PathLike, new_file
+from cortiframe._core.outputs import new_file
+from cortiframe._core.types import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 _DECAYS_KEPT = 10  # a response ends after this many time constants
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from cortiframe.limits import Band
-from cortiframe.signals import Floats
+from cortiframe._core.types import Band, Floats
 
 ANALOG_BAND = (0.1, 100.0)
 FEEDBACK_RATES = (500.0, 40.0)  # rise and decay, per second (Freeman and Quian Quiroga, eq. 6.4)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cortiframe.signals import Floats
+from cortiframe._core.types import Floats
 
 FRAME_LABELS = ("beta1", "beta2", "gamma1", "gamma2")
 CARRIER_BANDS = ((15.0, 20.0), (40.0, 45.0))

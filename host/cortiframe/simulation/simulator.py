@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cortiframe._core.types import Floats
+from cortiframe._core.validation import check_band, check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.layout.geometry import grid_positions
-from cortiframe.limits import check_band, check_stream
-from cortiframe.signals import Annotation, ArraySignal, Floats, Signal, default_names
+from cortiframe.signals import Annotation, ArraySignal, Signal, default_names
 from cortiframe.simulation import noise, planting
 from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
 from cortiframe.simulation.tissue import SPECIES, mixing_matrix

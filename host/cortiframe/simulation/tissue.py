@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe._core.types import Floats
 from cortiframe.layout.geometry import grid_positions
-from cortiframe.signals import Floats
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal.windows import tukey
 
+from cortiframe._core.types import Floats
+from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import check_stream
-from cortiframe.signals import Annotation, ArraySignal, Floats
+from cortiframe.signals import Annotation, ArraySignal
 
 RATE_HZ = 500.0
 KINDS = ("cone", "plane", "vortex")

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from cortiframe.errors import CortiframeError, require
 from cortiframe.loop import Listener, Rig
-from cortiframe.loop.order import InOrder
+from cortiframe.loop.reordering import InOrder
 from cortiframe.streams import Block, Event, joined
 from cortiframe.view import pipe
 

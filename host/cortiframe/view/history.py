@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.types import Counts
 from cortiframe.frames import Frame, FrameDetector
-from cortiframe.signals import Counts
 from cortiframe.streams import Event, StreamInfo
 
 SPAN_S = 4.0

@@ -10,7 +10,7 @@ from typing import Any
 import pyqtgraph as pg
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from cortiframe.loop.wording import gate_state, health_parts
+from cortiframe.loop.status_text import gate_state, health_parts
 from cortiframe.view import panels, pipe
 from cortiframe.view.history import History
 
@@ -39,7 +39,7 @@ class Window(QtWidgets.QWidget):
             panels.Traces(plots, history),
             panels.Frames(plots, history),
             panels.Pattern(plots, 0, history, setup["positions_mm"]),
-            panels.Quality(plots, 1, history, setup["positions_mm"]),
+            panels.QualityPanel(plots, 1, history, setup["positions_mm"]),
         ]
         plots.ci.layout.setColumnStretchFactor(0, 5)
         plots.ci.layout.setColumnStretchFactor(1, 2)

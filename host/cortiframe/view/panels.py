@@ -147,7 +147,7 @@ class Pattern(_Map):
         self._paint(colours, f"Latest frame, {low:g}-{high:g} Hz (red: more power)")
 
 
-class Quality(_Map):
+class QualityPanel(_Map):
     _bad: object = None
 
     def draw(self, history: History) -> None:

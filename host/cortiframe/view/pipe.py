@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cortiframe.signals import Counts
+from cortiframe._core.types import Counts
 
 READY, DISARM = b"ready\n", b"disarm\n"  # what the window sends back
 

@@ -9,10 +9,10 @@ from scipy.signal import resample_poly
 
 from cortiframe import Annotation, ArraySignal, CortiframeError
 from cortiframe import analysis as an
-from cortiframe.analysis import pieces
+from cortiframe.analysis._pipeline import cleaning as pieces
+from cortiframe.analysis._report import page as report
 from cortiframe.export import export
 from cortiframe.files import open_signal
-from cortiframe.report import analysis as report
 from cortiframe.report.page import Page
 from cortiframe.simulation import simulate
 from cortiframe.simulation.waves import simulate_waves

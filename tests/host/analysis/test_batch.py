@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cortiframe import ArraySignal
-from cortiframe.analysis import batch
+from cortiframe.analysis import _batch as batch
 from cortiframe.export import export
 
 

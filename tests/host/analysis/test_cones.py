@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 
 from cortiframe import CortiframeError
 from cortiframe import analysis as an
-from cortiframe.analysis.tracking import ConeTracker
+from cortiframe.analysis.cones import ConeTracker
 from cortiframe.layout.geometry import grid_positions
 from cortiframe.simulation.waves import simulate_waves
 

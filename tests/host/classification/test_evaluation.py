@@ -7,8 +7,8 @@ from sklearn.model_selection import cross_val_score
 
 from cortiframe import Annotation, CortiframeError
 from cortiframe.classification import FrameClassifier, classify, evaluate, train
-from cortiframe.classification.examples import gather
 from cortiframe.classification.folds import split
+from cortiframe.classification.trials import gather
 
 METHODS, LABELS = ["matched", "freeman"], ["left", "right"]
 KINDS = {"trials": {"n_trials": 24, "trial_s": 0.6}, "frames": {"n_trials": 40, "trial_s": 0.1}}

@@ -8,7 +8,7 @@ import pytest
 
 from cortiframe import Annotation, ArraySignal, CortiframeError
 from cortiframe.evoked import denoise, erp, evoked_responses, fit_damped_cosine, fit_habituation
-from cortiframe.evoked.chance import response_p_value
+from cortiframe.evoked.significance import response_p_value
 from cortiframe.export import export
 from cortiframe.files import open_signal
 from cortiframe.simulation import simulate

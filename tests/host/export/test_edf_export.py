@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from cortiframe import Annotation, ArraySignal
 from cortiframe.export import export
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
-from cortiframe.files import open_signal, views
-from cortiframe.files.summary import describe
+from cortiframe.files import lazy_signals, open_signal
+from cortiframe.files.channel_statistics import describe
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
 
 
@@ -107,10 +107,10 @@ def test_labels_that_do_not_fit_are_changed_aloud(tmp_path):
 
 
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
-    monkeypatch.setattr(views, "PIECE_VALUES", 2**14)
+    monkeypatch.setattr(lazy_signals, "PIECE_VALUES", 2**14)
 
     def peak(seconds):
-        signal = views.LazySignal(
+        signal = lazy_signals.LazySignal(
             lambda start, stop: np.arange(start, stop)[:, None] % [97.0, 89.0, 83.0, 79.0],
             channel_names="abcd",
             rate_hz=100,

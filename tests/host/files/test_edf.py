@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cortiframe import Annotation, CortiframeError
 from cortiframe.files import open_signal
-from cortiframe.files.summary import describe
+from cortiframe.files.channel_statistics import describe
 
 WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cortiframe import Annotation, CortiframeError
-from cortiframe.files import open_signal, rows
+from cortiframe.files import open_signal
+from cortiframe.files.text import rows
 
 UV = np.round(np.random.default_rng(0).normal(0, 900, (300, 3)), 2)
 

@@ -3,9 +3,10 @@ import pytest
 from scipy import signal, stats
 
 from cortiframe import CortiframeError
+from cortiframe._core.spans import true_spans
 from cortiframe.frames import FrameDetector
 from cortiframe.signals import DEFAULT_UV_PER_COUNT as STEP
-from cortiframe.signals import to_counts, true_spans
+from cortiframe.signals import to_counts
 from cortiframe_kernels import available_paths
 
 RATE = 500.0

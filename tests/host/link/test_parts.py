@@ -3,15 +3,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cortiframe.clock import Clock
-from cortiframe.link.holes import Holes
+from cortiframe._core.sample_clock import SampleClock
+from cortiframe.link.missing_samples import MissingSamples
 
 spans = st.tuples(st.integers(0, 200), st.integers(1, 30)).map(lambda s: (s[0], s[0] + s[1]))
 
 
 @given(st.lists(spans | st.integers(0, 230)))
 def test_every_sample_is_delivered_or_given_up_exactly_once(steps):
-    holes, seen = Holes(), []
+    holes, seen = MissingSamples(), []
     for step in steps:
         parts = holes.give_up(step) if isinstance(step, int) else holes.receive(*step, 0.0)
         seen += [sample for part in parts for sample in range(*part)]
@@ -20,7 +20,7 @@ def test_every_sample_is_delivered_or_given_up_exactly_once(steps):
 
 
 def test_holes_are_asked_for_at_once_and_then_again():
-    holes = Holes()
+    holes = MissingSamples()
     holes.receive(10, 20, 0.0)
     assert holes.due(0.0) == [(0, 10)]
     assert holes.due(0.001) == []
@@ -29,7 +29,7 @@ def test_holes_are_asked_for_at_once_and_then_again():
 
 
 def test_the_clock_finds_the_true_rate_under_lumps_and_a_stall():
-    rng, clock, true_rate = np.random.default_rng(0), Clock(1000.0), 1000.012
+    rng, clock, true_rate = np.random.default_rng(0), SampleClock(1000.0), 1000.012
     for sample in range(3, 120_000, 4):
         taken = 50 + sample / true_rate
         arrival = np.ceil((taken + rng.exponential(0.001)) / 0.01607) * 0.01607 + rng.uniform(

@@ -7,13 +7,13 @@ import pytest
 
 import cortiframe
 from cortiframe import Annotation, CortiframeError, Device, Limits, Listener, Rig, Stimulus
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.stimuli import LabelRule
 from cortiframe.loop import acquisition
-from cortiframe.loop.order import InOrder
+from cortiframe.loop.reordering import InOrder
 from cortiframe.recording import open_recording
-from cortiframe.signals import merge_spans
-from cortiframe.stimuli import LabelRule
 from cortiframe.streams import Block
-from cortiframe_hil.scripted import Metronome, known_signal
+from cortiframe_hil.stand_ins import Metronome, known_signal
 
 # For tests that count stimuli, on a computer that may be busy.
 PATIENT = Limits(deadline_ms=500, refractory_ms=10, heartbeat_ms=400)

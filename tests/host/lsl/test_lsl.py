@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import cortiframe
+from cortiframe._core.stimuli import LabelRule
 from cortiframe.lsl import LslPublisher, LslSource
 from cortiframe.lsl.library import LOOPBACK_CONFIG
 from cortiframe.recording import open_recording
-from cortiframe.stimuli import LabelRule
 
 os.environ["LSLAPICFG"] = str(LOOPBACK_CONFIG)
 pylsl = pytest.importorskip("pylsl")

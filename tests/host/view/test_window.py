@@ -13,7 +13,7 @@ import pytest
 
 from cortiframe import Limits, Rig, Stimulus
 from cortiframe.view import LiveView, feeder
-from cortiframe_hil.scripted import Metronome
+from cortiframe_hil.stand_ins import Metronome
 
 COLOURS = {
     "armed": "c62828",

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import Band, Floats
 from cortiframe.classification.calibration import confidence_table, temperature
-from cortiframe.classification.examples import Examples, Trial, cut, spread, stretches
 from cortiframe.classification.folds import runs
 from cortiframe.classification.freeman.stream import detectors, middle, nearest
-from cortiframe.classification.learner import BaseLearner, Classes, Setup
+from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.scoring import match
+from cortiframe.classification.trials import Examples, Trial, cut, spread, stretches
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import Frame, FrameDetector, design
-from cortiframe.limits import Band
-from cortiframe.progress import Progress, silent
-from cortiframe.signals import Floats
 
 QUANTILES = (0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)  # of He, tried as the threshold
 LEAST_MS = (10.0, 20.0, 40.0)  # tried as a frame's least duration
@@ -31,7 +30,7 @@ Found = list[tuple[int, int, int, Frame]]  # file, sample, band, frame
 
 
 class Learner(BaseLearner):
-    def __init__(self, examples: Examples, setup: Setup) -> None:
+    def __init__(self, examples: Examples, setup: TrainingSettings) -> None:
         super().__init__(examples, setup)
         if examples.n_channels < 3:
             raise CortiframeError("the freeman method compares patterns of at least 3 channels")

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.decisions import Decision
+from cortiframe._core.types import Band, Counts
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.stream import CONFIDENCE_ONE, Stream
-from cortiframe.decisions import Decision
 from cortiframe.frames import Frame, FrameDetector
-from cortiframe.limits import Band
-from cortiframe.signals import Counts
 
 
 def detectors(

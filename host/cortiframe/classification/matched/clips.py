@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cortiframe.classification.examples import Examples, Trial, cut, spread, stretches
-from cortiframe.classification.learner import Setup
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.types import Counts, Floats
+from cortiframe.classification.learner import TrainingSettings
 from cortiframe.classification.matched.stream import conditioner
 from cortiframe.classification.model import Arrays
+from cortiframe.classification.trials import Examples, Trial, cut, spread, stretches
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Counts, Floats, merge_spans
 from cortiframe_kernels.conditioner import MAX_DECIMATION, NEIGHBOUR_BITS
 
 UNIT = 256  #: a typical channel's mean absolute value after the conditioner
@@ -30,7 +31,7 @@ class Clip(NamedTuple):
     label: int
 
 
-def fit_front(examples: Examples, setup: Setup) -> tuple[dict[str, Any], Arrays]:
+def fit_front(examples: Examples, setup: TrainingSettings) -> tuple[dict[str, Any], Arrays]:
     """The conditioner's settings and tables. Labels play no part."""
     rate = examples.rate_hz
     least_rate = max(8 * max(high for _, high in setup.bands), 200.0)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cortiframe.classification.examples import Examples
+from cortiframe._core.types import Band, Floats
 from cortiframe.classification.matched.clips import Clip, fixed
 from cortiframe.classification.model import Arrays
+from cortiframe.classification.trials import Examples
 from cortiframe.frames.design import Taps
-from cortiframe.limits import Band
-from cortiframe.signals import Floats
 from cortiframe_kernels.matched import FEATURE_BITS, SPATIAL_BITS, TAP_BITS, WEIGHT_BITS
 
 

@@ -10,12 +10,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, signal
 
+from cortiframe._core.types import Band, Floats
 from cortiframe.classification.matched.clips import UNIT, Clip, shrink
 from cortiframe.classification.matched.design import pack_bank
 from cortiframe.classification.model import Arrays
 from cortiframe.frames.design import Taps
-from cortiframe.limits import Band
-from cortiframe.signals import Floats
 
 # Times are shares of a frame's length.
 SPANS = (0.4, 0.64)  # of the filters behind the matched ones

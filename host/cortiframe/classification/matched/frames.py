@@ -8,13 +8,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from cortiframe.classification.examples import Examples, Trial, cut, spread
+from cortiframe._core.types import Band, Counts, Floats
 from cortiframe.classification.matched.clips import UNIT, Clip, Labelled, deal, extract
 from cortiframe.classification.matched.design import Design, pack_layer
 from cortiframe.classification.matched.framebank import CONTEXT_GROUP, FrameBank
 from cortiframe.classification.model import Arrays
-from cortiframe.limits import Band
-from cortiframe.signals import Counts, Floats
+from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe_kernels.matched import FEATURE_BITS, Bank
 
 # Times are shares of a frame's length.

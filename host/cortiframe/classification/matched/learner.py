@@ -5,26 +5,26 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import Floats
 from cortiframe.classification.calibration import confidence_table, temperature
-from cortiframe.classification.examples import Examples, Trial, cut
 from cortiframe.classification.folds import runs
-from cortiframe.classification.learner import BaseLearner, Classes, Setup
+from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.matched.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.matched.frames import FrameDesign
 from cortiframe.classification.matched.stream import detector
 from cortiframe.classification.matched.trials import TrialDesign
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.scoring import match
+from cortiframe.classification.trials import Examples, Trial, cut
 from cortiframe.errors import CortiframeError
-from cortiframe.progress import Progress, silent
-from cortiframe.signals import Floats
 from cortiframe_kernels.matched import FEATURE_BITS
 
 _BATCH = 256  # trials scored at a time
 
 
 class Learner(BaseLearner):
-    def __init__(self, examples: Examples, setup: Setup) -> None:
+    def __init__(self, examples: Examples, setup: TrainingSettings) -> None:
         super().__init__(examples, setup)
         front, self._tables = fit_front(examples, setup)
         kind = FrameDesign if examples.are_frames else TrialDesign

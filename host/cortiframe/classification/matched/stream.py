@@ -4,6 +4,8 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cortiframe._core.decisions import Decision
+from cortiframe._core.types import Counts
 from cortiframe.classification.model import Arrays, Model
 from cortiframe.classification.stream import (
     CONFIDENCE_ONE,
@@ -12,8 +14,6 @@ from cortiframe.classification.stream import (
     N_MARGINS,
     Stream,
 )
-from cortiframe.decisions import Decision
-from cortiframe.signals import Counts
 from cortiframe_kernels.conditioner import GAIN_BITS, Conditioner
 from cortiframe_kernels.matched import Detector
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.types import Floats
 from cortiframe.classification.matched.clips import shrink
-from cortiframe.signals import Floats
 
 SHRINKAGE = 0.001
 RIDGE, READOUT_RIDGE = 0.3, 0.25

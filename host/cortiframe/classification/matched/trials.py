@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from cortiframe.classification.examples import Examples, Trial, cut, spread
+from cortiframe._core.types import Band, Floats
 from cortiframe.classification.learner import Classes
 from cortiframe.classification.matched.clips import UNIT, Clip, extract
 from cortiframe.classification.matched.design import Design, pack_bank, pack_layer
 from cortiframe.classification.matched.stream import NEVER
 from cortiframe.classification.matched.tangent import PAIRS, Contrast, TangentSpace
 from cortiframe.classification.model import Arrays
+from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design
-from cortiframe.limits import Band
-from cortiframe.signals import Floats
 
 BITS_PER_SD = 3.0  # the scale of the logits; calibration gives them their meaning
 MOST_TRIALS, MOST_VALUES = 400, 2**25  # the second bounds the covariances held in memory

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import binom
 
+from cortiframe._core.types import Floats
 from cortiframe.classification.folds import Indices, Split
 from cortiframe.classification.toolkit.sammon import place_on_map, sammon_map
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 CLASSIFIERS = ("centroid", "sammon", "discriminant")
 

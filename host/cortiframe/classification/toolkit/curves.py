@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cortiframe.analysis.filters import Array
+from cortiframe._core.spans import true_spans
+from cortiframe._core.types import Array, Band, Floats
 from cortiframe.analysis.spatial import spatial_filter
 from cortiframe.classification.toolkit.classifiers import held_out
 from cortiframe.classification.toolkit.epochs import Epochs
 from cortiframe.classification.toolkit.features import feature_vectors, he_of, z_scored
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
-from cortiframe.limits import Band
-from cortiframe.signals import Floats, true_spans
 
 
 class Curve(NamedTuple):

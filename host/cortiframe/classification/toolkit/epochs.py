@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cortiframe.analysis.filters import Array, band_pass, filter_reach
-from cortiframe.classification.examples import Examples, gather, spread
+from cortiframe._core.types import Array, Band
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.classification.folds import split
+from cortiframe.classification.trials import Examples, gather, spread
 from cortiframe.errors import CortiframeError
-from cortiframe.limits import Band
 
 _MOST_TRIALS, _MOST_VALUES = 480, 2**23
 
@@ -42,7 +42,7 @@ class Epochs:
                 trial._replace(stop=trial.start), before + reach, length + reach
             )
             uv = (counts - counts.mean(axis=0)) * examples.signals[trial.file].uv_per_count
-            z = band_pass(uv.astype(np.float32), rate, band)
+            z = zero_phase_analytic(uv.astype(np.float32), rate, band)
             epochs.append(z[reach : reach + before + length : self._stride].copy())
         return np.array(epochs)
 

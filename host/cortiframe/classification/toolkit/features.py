@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from cortiframe.analysis.filters import Array
+from cortiframe._core.types import Array, Floats
 from cortiframe.analysis.state import state_of
 from cortiframe.errors import CortiframeError
-from cortiframe.signals import Floats
 
 FEATURES = ("rms", "fft", "pca", "power", "he_peak")
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from cortiframe.signals import Floats
+from cortiframe._core.types import Floats
 
 
 def _descend(points: Floats, target: Floats, anchors: Floats | None) -> tuple[Floats, float]:

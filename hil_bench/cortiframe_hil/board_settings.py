@@ -1,0 +1,75 @@
+"""How the emulated board is wired and set up for a source."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from cortiframe._core.validation import check_stream
+from cortiframe.errors import CortiframeError
+from cortiframe.signals import Signal
+from cortiframe.simulation import Simulator
+from cortiframe_protocol.messages import wrap
+
+# The bench's own wiring, which the firmware's pin map has to match.
+WIRING: dict[str, Any] = {
+    "spi": [18, 19, 16],
+    "cs": [17, 22],
+    "drdy": 20,
+    "reset": 21,
+    "inputs": [2, 3, 4, 5],
+    "outputs": [6, 7, 8, 9],
+    "armed_led": 25,
+}
+_TICKS = 1 << 30
+
+
+def check_source(source: Signal | Simulator, front_end: str, markers: Sequence[str]) -> None:
+    n_channels = len(source.channel_names)
+    check_stream(n_channels, source.rate_hz)
+    if n_channels > 64:
+        raise CortiframeError(
+            f"the emulated device has 64 channels and the source has {n_channels}; "
+            "choose some, as with --channels 1-64"
+        )
+    if front_end not in ("ads1299", "rhd2132"):
+        raise CortiframeError(f"there is no front end {front_end!r}; use ads1299 or rhd2132")
+    if len(markers) > len(WIRING["inputs"]):
+        raise CortiframeError(f"the board has {len(WIRING['inputs'])} inputs for markers")
+
+
+def describe_board(
+    source: Signal | Simulator,
+    front_end: str,
+    faults: dict[str, float],
+    *,
+    fast: bool,
+    precise: bool,
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The board's rig.json, and the settings of the hardware around it."""
+    # The ADS1299 divides its clock by a power of two: another rate takes another crystal.
+    divider = min(8192, max(128, 2 ** round(math.log2(2_048_000 / source.rate_hz))))
+    shared = {
+        "front_end": front_end,
+        "channels": len(source.channel_names),
+        "clock_hz": round(source.rate_hz * divider),
+    }
+    names = list(source.channel_names)
+    fits = len("\n".join(names).encode()) < 1900 and not any("\n" in name for name in names)
+    rig = {
+        "rate_hz": source.rate_hz,
+        "channel_names": names if fits else [],
+        "first_index": wrap(-int(faults.get("index-wrap", 0))),
+    }
+    wrap_s = faults.get("tick-wrap", 0)
+    bench = {
+        "wiring": WIRING,
+        "fast": fast,
+        # A simulator is fed just ahead of time, so that it can answer a stimulus.
+        "feed_scans": 64 if isinstance(source, Signal) else math.ceil(0.008 * source.rate_hz),
+        "precise": precise,
+        "usb_window": 65536 if fast else 8192,
+        "drift_ppm": int(faults.get("drift", 0)),
+        "ticks_us": int(-wrap_s * 1e6) % _TICKS,
+        "ticks_ms": int(-wrap_s * 1e3) % _TICKS,
+    }
+    return rig | shared, bench | shared

@@ -1,0 +1,138 @@
+"""Watches the output pins and the host's commands, and judges one by the other.
+
+It takes nothing from the firmware: only pin edges, and what the host put on the wire.
+"""
+
+from dataclasses import dataclass
+
+from cortiframe_protocol import messages as m
+
+_SLACK_US = 100  # a sampling interrupt may be in the way of a timer
+_GUARD_US = 20_000  # the gate looks for heartbeats every 10 ms, by ms ticks
+
+
+@dataclass
+class Pulse:
+    """A pulse as seen on a pin, in the board's time since it last powered up."""
+
+    output: int
+    onset_us: float
+    sample: int  #: the conversions made before its onset
+    width_us: float | None = None  #: None while the pin is high
+
+
+@dataclass
+class _Order:
+    """A stimulus that the host asked for while it had the device armed."""
+
+    limits: tuple[int, ...]  # deadline, longest pulse, refractory, duty, timeout
+    sample: int
+    output: int
+    width: int
+    interval: int
+    count: int
+    onset_us: float = 0.0
+    delivered: int = 0
+
+
+class PinMonitor:
+    def __init__(self, period_us: float, first_index: int) -> None:
+        self.pulses: list[Pulse] = []
+        #: One line for each pulse that should not have been, or not like that.
+        self.out_of_policy: list[str] = []
+        self.armed = False  #: the level of the armed LED
+        self._period_us = period_us
+        self._first_index = first_index
+        self._high: dict[int, tuple[Pulse, float]] = {}
+        self._session = self._command = self._conversions = 0
+        self.power_up(0)
+
+    @property
+    def high(self) -> set[int]:
+        """The outputs that are high now."""
+        return set(self._high)
+
+    def power_up(self, now_us: float) -> None:
+        """A reset releases the pins, and ends whatever the host had arranged."""
+        for pulse, _ in self._high.values():
+            pulse.width_us = max(0.0, now_us - pulse.onset_us)
+        self._high.clear()
+        self.armed = False
+        self._limits: tuple[int, ...] | None = None
+        self._orders: dict[int, _Order] = {}
+        self._newest = 0
+        self._current: _Order | None = None
+        self._quiet_until = 0.0
+
+    def overhear(self, message: tuple[int, ...]) -> None:
+        kind, session, number = message[:3]
+        if session != self._session:
+            self._session, self._command, self._newest, self._limits = session, 0, 0, None
+        if kind in (m.ARM, m.DISARM, m.STOP, m.EXIT) and number > self._command:
+            self._command = number
+            self._limits = message[4:] if kind == m.ARM and not message[3] else None
+        elif kind == m.DECISION and number > self._newest:
+            self._newest = number
+            if self._limits and message[6] != m.NO_OUTPUT:
+                sample = m.wrap(message[3] - self._first_index)
+                self._orders[number] = _Order(self._limits, sample, *message[6:])
+                if len(self._orders) > 256:
+                    del self._orders[next(iter(self._orders))]
+
+    def rise(self, output: int, now_us: float, conversions: int, silence_us: float) -> None:
+        pulse = Pulse(output, now_us, conversions)
+        self.pulses.append(pulse)
+        order = self._train_in_progress(pulse) or self._new_stimulus(pulse)
+        self._high[output] = pulse, min(order.width, order.limits[1]) if order else float("inf")
+        if order:
+            order.delivered += 1
+            _, _, refractory, duty, timeout = order.limits
+            self._quiet_until = max(
+                now_us + order.width + refractory,
+                order.onset_us + order.delivered * order.width * 1000 / duty,
+            )
+            if silence_us > timeout * 1000 + _GUARD_US:
+                self._blame(pulse, "came after the heartbeats had stopped")
+
+    def fall(self, output: int, now_us: float) -> None:
+        pulse, allowed = self._high.pop(output)
+        pulse.width_us = now_us - pulse.onset_us
+        if pulse.width_us > allowed + _SLACK_US:
+            self._blame(pulse, f"lasted {pulse.width_us:.0f} µs, where {allowed} were allowed")
+
+    def check_stuck(self, now_us: float) -> None:
+        for output, (pulse, allowed) in list(self._high.items()):
+            if now_us - pulse.onset_us > allowed + _SLACK_US:
+                self._high[output] = pulse, float("inf")
+                self._blame(pulse, "did not end in time")
+
+    def _train_in_progress(self, pulse: Pulse) -> _Order | None:
+        order = self._current
+        if order and order.output == pulse.output and order.delivered < order.count:
+            expected = order.onset_us + order.delivered * order.interval
+            if abs(pulse.onset_us - expected) <= _SLACK_US:
+                return order
+        return None
+
+    def _new_stimulus(self, pulse: Pulse) -> _Order | None:
+        if pulse.onset_us < self._quiet_until - _SLACK_US:
+            self._blame(pulse, "broke the refractory time or the duty limit")
+        fresh = [
+            (number, order)
+            for number, order in self._orders.items()
+            if order.output == pulse.output
+            and 0 <= (pulse.sample - 1 - order.sample) * self._period_us <= order.limits[0]
+        ]
+        if not fresh:
+            self._blame(pulse, "answers no unused decision that was armed and within its deadline")
+            self._current = None
+            return None
+        # Refused orders look like the one that fired; one that the limits allow is meant.
+        number, order = max(fresh, key=lambda item: (item[1].width <= item[1].limits[1], item[0]))
+        del self._orders[number]
+        order.onset_us = pulse.onset_us
+        self._current = order
+        return order
+
+    def _blame(self, pulse: Pulse, why: str) -> None:
+        self.out_of_policy.append(f"a pulse on output {pulse.output} at {pulse.sample} {why}")

@@ -1,0 +1,118 @@
+"""What to fire, when, and within which limits."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+
+from cortiframe._core.decisions import Decision
+from cortiframe.errors import CortiframeError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stimulus:
+    """`count` pulses on one output, `interval_ms` apart from onset to onset."""
+
+    output: int = 0
+    width_ms: float = 1.0
+    count: int = 1
+    interval_ms: float = 10.0
+
+    def __post_init__(self) -> None:
+        if self.output not in range(8) or self.count not in range(1, 65536):
+            raise CortiframeError(f"{self} needs an output from 0 to 7 and a whole count from 1")
+        for name in ("output", "count"):  # 3.0 will do, but the wire takes integers
+            object.__setattr__(self, name, int(getattr(self, name)))
+        if not (0.1 <= self.width_ms <= 1e6 and 0 < self.interval_ms <= 1e6):
+            raise CortiframeError(f"{self} needs a width from 0.1 ms and a positive interval")
+        if self.count > 1 and (
+            self.interval_ms <= self.width_ms or math.gcd(self.width_us, self.interval_us) < 250
+        ):
+            raise CortiframeError(
+                f"{self} needs an interval longer than its width, both in steps of 0.25 ms"
+            )
+
+    @property
+    def width_us(self) -> int:
+        return round(self.width_ms * 1000)
+
+    @property
+    def interval_us(self) -> int:
+        return round(self.interval_ms * 1000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What the device enforces by itself while it is armed."""
+
+    deadline_ms: float = 50.0  #: the oldest that a decision's last sample may be
+    max_pulse_ms: float = 10.0
+    refractory_ms: float = 100.0  #: from the end of one stimulus to the start of the next
+    max_duty: float = 0.1  #: the time high, over the time until the next stimulus may start
+    heartbeat_ms: float = 300.0  #: this long without one disarms the device
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            ranges = {"max_duty": (0.001, 1), "heartbeat_ms": (100, 60_000)}
+            least, most = ranges.get(name, (0.1, 500_000))
+            if not least <= value <= most:
+                raise CortiframeError(f"{name} is {value:g}; it must lie from {least} to {most}")
+
+
+#: Says which stimulus, if any, a decision calls for.
+Rule = Callable[[Decision], Stimulus | None]
+
+
+class LabelRule:
+    """Rules in text: `LABEL[:confidence=0.8,output=0,width_ms=1,count=5,interval_ms=10]`."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self.texts = list(texts)
+        self._rules = [_parse(text) for text in self.texts]
+
+    def __call__(self, decision: Decision) -> Stimulus | None:
+        for label, confidence, stimulus in self._rules:
+            if decision.label == label and decision.confidence >= confidence:
+                return stimulus
+        return None
+
+    def __repr__(self) -> str:
+        return f"LabelRule({self.texts})"
+
+    def check(self, labels: Sequence[str], n_outputs: int, limits: Limits) -> None:
+        """Refuse now what could never fire."""
+        for label, _, stimulus in self._rules:
+            if label not in labels:
+                raise CortiframeError(
+                    f"the model has no label {label!r} to stimulate on; it has {', '.join(labels)}"
+                )
+            if stimulus.output >= n_outputs:
+                raise CortiframeError(
+                    f"there is no output {stimulus.output}: the source has {n_outputs}, from 0"
+                )
+            if stimulus.width_ms > limits.max_pulse_ms:
+                raise CortiframeError(
+                    f"a pulse of {stimulus.width_ms:g} ms is over the longest allowed, "
+                    f"{limits.max_pulse_ms:g} ms; shorten it or raise --max-pulse-ms"
+                )
+
+
+def _parse(text: str) -> tuple[str, float, Stimulus]:
+    label, colon, options = text.rpartition(":")
+    if not colon or "=" not in options:
+        label, options = text, ""
+    kinds: dict[str, type] = {field.name: type(field.default) for field in fields(Stimulus)}
+    kinds["confidence"] = float
+    values = {}
+    for option in filter(None, options.split(",")):
+        name, _, value = (part.strip() for part in option.partition("="))
+        try:
+            values[name] = kinds[name](value)
+        except (KeyError, ValueError):
+            raise CortiframeError(
+                f"{option!r} in the rule {text!r} is not NAME=NUMBER, with a name among "
+                f"{', '.join(kinds)}"
+            ) from None
+    confidence = values.pop("confidence", 0.0)
+    if not 0 <= confidence <= 1:
+        raise CortiframeError(f"the confidence in the rule {text!r} must lie from 0 to 1")
+    return label.strip(), confidence, Stimulus(**values)

@@ -1,0 +1,147 @@
+"""`analyze` on many files, through joblib or on a Dask cluster."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from cortiframe._core.outputs import new_folder, write_table
+from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import PathLike
+from cortiframe.analysis._analyze import analyze
+from cortiframe.analysis._pipeline.settings import Settings
+from cortiframe.analysis._pipeline.tables import NAMES
+from cortiframe.errors import CortiframeError, require
+from cortiframe.files import open_signal
+
+INDEX = "files.csv"
+_COLUMNS = ("file", "folder", "n_frames", "n_cones", "psd_slope", "error")
+_CONNECT_S = 10.0
+
+Result = dict[str, Any]
+Task = tuple[int, Path, Path, dict[str, Any], dict[str, Any]]
+
+
+def folder_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's stem; where stems clash, its parent's name, its ending or a number is added."""
+    names = [path.stem.strip(". ") or "file" for path in paths]
+    longer = ("{parent}-{stem}", "{stem}-{ending}", "{parent}-{stem}-{ending}", "{stem}-{number}")
+    stems = list(names)
+    for form in (*longer, None):
+        # Case is ignored, as by the file systems of macOS and Windows.
+        taken = Counter(name.casefold() for name in (*names, INDEX))
+        clashing = [at for at, name in enumerate(names) if taken[name.casefold()] > 1]
+        if not clashing:
+            return names
+        for at in clashing if form else ():
+            parts = {"parent": paths[at].parent.name, "ending": paths[at].suffix[1:]}
+            names[at] = str(form).format(stem=stems[at], number=at + 1, **parts)
+    return [f"{at + 1}-{stem}" for at, stem in enumerate(stems)]
+
+
+def tables_written(paths: Sequence[Path], out_dir: Path) -> list[Path]:
+    """Where the tables of these files may go, whether they are analysed alone or together."""
+    folders = [out_dir, *(out_dir / name for name in folder_names([p.absolute() for p in paths]))]
+    return [out_dir / INDEX, *(folder / name for folder in folders for name in NAMES)]
+
+
+def _one(task: Task) -> tuple[int, Result]:
+    index, path, folder, reading, options = task
+    try:
+        return index, analyze(open_signal(path, **reading), folder, title=path.name, **options)
+    except CortiframeError as error:
+        return index, {"error": str(error)}
+    except Exception as error:  # whatever one file does, the others are still worth having
+        return index, {"error": f"{type(error).__name__}: {error}"}
+
+
+def _on_this_machine(tasks: list[Task], jobs: int) -> Iterator[tuple[int, Result]]:
+    from concurrent.futures import BrokenExecutor
+
+    from joblib import Parallel, delayed
+
+    def run(some: list[Task]) -> Iterator[tuple[int, Result]]:
+        parallel = Parallel(min(jobs, len(tasks)), return_as="generator_unordered")
+        return parallel(delayed(_one)(task) for task in some)
+
+    left = {task[0]: task for task in tasks}
+    try:
+        for index, result in run(tasks):
+            del left[index]
+            yield index, result
+    except BrokenExecutor:  # a worker died, and took the pool with it: find out whose it was
+        for index, task in left.items():
+            try:
+                yield from run([task])
+            except BrokenExecutor:
+                yield index, {"error": "its worker process died, perhaps for lack of memory"}
+
+
+def _on_cluster(tasks: list[Task], scheduler: str) -> Iterator[tuple[int, Result]]:
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CortiframeError(
+            f"no Dask scheduler answers at {scheduler} ({error}); check the address"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_S)
+        except TimeoutError as error:
+            raise CortiframeError(
+                f"the cluster at {scheduler} has no workers; start one"
+            ) from error
+        futures = {client.submit(_one, task, pure=False): task[0] for task in tasks}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except Exception as error:
+                yield futures[future], {"error": f"its worker failed: {error}"}
+
+
+def analyze_files(
+    paths: Sequence[PathLike],
+    out_dir: PathLike,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    channels: str | Sequence[str] | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> list[Result]:
+    """Analyse each file into a folder of its own under `out_dir`, and list them in files.csv.
+
+    Returns, in the order given, each file's summary with its `file` and `folder`; a file that
+    failed has an `error` instead, and stops no other. The workers of a Dask `scheduler` must
+    have cortiframe installed and see the files at the same paths.
+    """
+    Settings(**settings)  # a bad setting is refused once, not for every file
+    if jobs < 1:
+        raise CortiframeError(f"--jobs {jobs} must be at least 1")
+    files = [Path(os.path.abspath(path)) for path in paths]
+    layout = settings.get("layout")
+    if isinstance(layout, str | os.PathLike) and os.path.isfile(layout):
+        settings["layout"] = os.path.abspath(layout)  # a worker may stand in another folder
+    root = new_folder(out_dir, [INDEX], overwrite=overwrite).absolute()
+    reading = {"channels": channels, "rate_hz": rate_hz, "unit": unit}
+    options = settings | {"overwrite": overwrite}
+    folders = [root / name for name in folder_names(files)]
+    tasks = [(at, file, folders[at], reading, options) for at, file in enumerate(files)]
+    results = [
+        {"file": str(path), "folder": str(Path(out_dir, folder.name))}
+        for path, folder in zip(paths, folders, strict=True)
+    ]
+    tell = progress or silent
+    tell(f"analysing {len(tasks)} files", 0.0)
+    finished = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, jobs)
+    for count, (index, result) in enumerate(finished, 1):
+        results[index] |= result
+        tell(f"finished {count} of {len(tasks)} files", count / len(tasks))
+    rows = ([result.get(column) for column in _COLUMNS] for result in results)
+    write_table(root / INDEX, _COLUMNS, rows, overwrite=overwrite)
+    return results

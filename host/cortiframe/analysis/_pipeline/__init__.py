@@ -1,0 +1,1 @@
+"""What `analyze` does with the measures, piece by piece and in bounded memory."""

@@ -1,0 +1,55 @@
+"""A signal at the rate that the analysis works at, with its marked spans."""
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from cortiframe._core.spans import marked_spans, merge_spans
+from cortiframe._core.types import Floats, Mask
+from cortiframe.signals import Signal
+
+LEAST_RATE_HZ = 400.0
+_REACH = 10  # of SciPy's anti-alias filter, in samples at the lower rate
+_READ_VALUES = 2**22
+
+
+class WorkingSignal:
+    """Reads a signal decimated by the largest whole factor that leaves `least_rate_hz`."""
+
+    def __init__(self, signal: Signal, least_rate_hz: float = LEAST_RATE_HZ) -> None:
+        self.signal = signal
+        self.factor = max(1, int(signal.rate_hz // max(least_rate_hz, LEAST_RATE_HZ)))
+        self.rate_hz = signal.rate_hz / self.factor
+        self.n_samples = -(-signal.n_samples // self.factor)
+        reach = _REACH if self.factor > 1 else 0
+        spans = merge_spans(
+            (start // self.factor - reach, -(-stop // self.factor) + reach)
+            for start, stop in marked_spans(signal)
+        )
+        #: Rows of (start, stop): gaps, skipped spans and BAD annotations.
+        self.marked = np.clip(np.array(spans, np.int64).reshape(-1, 2), 0, self.n_samples)
+
+    def unmarked(self, start: int, stop: int) -> Mask:
+        clean = np.ones(stop - start, bool)
+        first = np.searchsorted(self.marked[:, 1], start, side="right")
+        for low, high in self.marked[first : np.searchsorted(self.marked[:, 0], stop)] - start:
+            clean[max(low, 0) : high] = False
+        return clean
+
+    def stretches(self) -> Floats:
+        """The seconds from each marked span to the next."""
+        edges = np.r_[0, self.marked.ravel(), self.n_samples]
+        return (edges[1::2] - edges[::2]) / self.rate_hz
+
+    def read(self, start: int, stop: int) -> Floats:
+        if self.factor == 1:
+            return self.signal.read_uv(start, stop)
+        step = max(_REACH, _READ_VALUES // (self.signal.n_channels * self.factor))
+        firsts = range(start, stop, step)
+        return np.concatenate([self._decimate(first, min(first + step, stop)) for first in firsts])
+
+    def _decimate(self, start: int, stop: int) -> Floats:
+        low, high = (start - _REACH) * self.factor, (stop + _REACH) * self.factor
+        uv = self.signal.read_uv(max(low, 0), min(high, self.signal.n_samples))
+        beyond = (max(-low, 0), max(high - self.signal.n_samples, 0))
+        uv = np.pad(uv, (beyond, (0, 0)), "reflect")
+        return resample_poly(uv, 1, self.factor, axis=0)[_REACH:-_REACH]

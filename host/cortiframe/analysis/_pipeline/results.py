@@ -1,0 +1,158 @@
+"""Everything that one analysis found: what the report draws and the summary states."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cortiframe._core.outputs import versions
+from cortiframe._core.types import Array
+from cortiframe.analysis import spatial, spectra
+from cortiframe.analysis._pipeline.excerpt import Excerpt, excerpt_of, piece_around
+from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.time_course import TimeCourse
+from cortiframe.analysis._pipeline.totals import BandTotals
+from cortiframe.analysis.beats import RICE
+from cortiframe.analysis.cones import Cone
+from cortiframe.analysis.filters import band_name
+from cortiframe.analysis.resetting import Cospectrum, Tuning, cospectrum_of, tuning_of
+
+SUMMARY_VERSION = 1
+_KEPT_CONES = 2000
+
+
+@dataclass
+class BandResults:
+    recording: BandTotals
+    surrogates: dict[str, BandTotals]
+    cones: list[Cone] = field(default_factory=list)  #: all of them, or an even share
+    excerpt: Excerpt | None = None
+    _seen: int = 0
+    _stride: int = 1
+
+    def keep(self, cones: list[Cone]) -> None:
+        for cone in cones:
+            if self._seen % self._stride == 0:
+                self.cones.append(cone)
+            self._seen += 1
+            if len(self.cones) > _KEPT_CONES:
+                self.cones, self._stride = self.cones[::2], 2 * self._stride
+
+    def summary(self) -> dict[str, Any]:
+        tally = self.recording
+        found = {"band": band_name(tally.band), "threshold": tally.threshold, **tally.summary()}
+        found["rice_per_s"] = RICE * (tally.band[1] - tally.band[0])
+        if tally.cones:
+            found["cone_criteria"] = {
+                name: {"tested": tally.cones.tested[name], "rejected": tally.cones.rejected[name]}
+                for name in tally.cones.criteria.tests()
+            }
+        if self.cones:
+            names = ("gradient_rad_mm", "carrier_hz", "velocity_m_s", "diameter_mm", "duration_s")
+            found["cone_medians"] = {
+                name: float(np.median([abs(getattr(cone, name)) for cone in self.cones]))
+                for name in names
+            }
+        surrogates = {kind: other.summary() for kind, other in self.surrogates.items()}
+        return found | {"surrogates": surrogates}
+
+
+class Results:
+    """The measures that need the whole recording. Each is None where the plan left it out."""
+
+    def __init__(
+        self, plan: Plan, course: TimeCourse, bands: list[BandResults], shown: int
+    ) -> None:
+        self.plan, self.course, self.bands = plan, course, bands
+        self.columns = course.table()
+        self.spectrum: spectra.Spectrum | None = None
+        self.slope: spectra.Slope | None = None
+        self.spatial: spatial.SpatialSpectrum | None = None
+        self.autocorrelation: tuple[Array, Array] | None = None
+        self.cospectrum: Cospectrum | None = None
+        self.tuning: Tuning | None = None
+        self.around_s = (0.0, 0.0)  #: the span that the cospectrum and the tuning rest on
+        with plan.optional("spectra"):
+            self.spectrum = course.spectrum()
+            self._add_spectra(self.spectrum)
+        if bands:
+            self._add_excerpts(shown)
+
+    def _add_spectra(self, spectrum: spectra.Spectrum) -> None:
+        plan, covariance = self.plan, self.course.covariance()
+        with plan.optional("the spectral slope"):
+            self.slope = self.course.slope(spectrum)
+        with plan.optional("the spatial autocorrelation"):
+            layout = plan.need_layout()
+            positions = layout.positions_mm[plan.used]
+            self.autocorrelation = spatial.autocorrelation_of(
+                covariance, positions, layout.pitch_mm
+            )
+        with plan.optional("the spatial spectrum"):
+            layout = plan.need_layout()
+            self.spatial = spatial.spatial_spectrum_of(plan.fill(plan.fill(covariance).T), layout)
+
+    def _add_excerpts(self, start: int) -> None:
+        plan = self.plan
+        piece = piece_around(plan, start)
+        for found in self.bands:
+            tally = found.recording
+            found.excerpt = excerpt_of(plan, piece, start, tally.band, tally.threshold)
+            if found.excerpt is None:
+                name = f"the excerpt at {band_name(tally.band)} Hz"
+                plan.left_out[name] = "it holds only gaps, artefacts and filter edges"
+        self.around_s = (piece.first / plan.rate_hz, (piece.first + len(piece.uv)) / plan.rate_hz)
+        uv, name = plan.pieces.smoothed(piece.uv), "the cospectrum and band tuning"
+        with plan.optional(name):
+            self.cospectrum = cospectrum_of(uv, piece.clean, plan.rate_hz, plan.bands[0], "steps")
+            self.tuning = tuning_of(uv, piece.clean, plan.rate_hz)
+
+    def _broadband(self) -> dict[str, Any]:
+        if self.spectrum is None:
+            return {"psd_slope": None}
+        powers, shares = (
+            spectra.band_powers(self.spectrum),
+            spectra.relative_intensity(self.spectrum),
+        )
+        density = self.spectrum.density[self.course.entropy_bins()]
+        first = spatial.first_share_of(self.course.covariance())
+        return {
+            "psd_slope": self.slope and float(self.slope.slope),
+            "psd_residual": self.slope and float(self.slope.residual),
+            "band_power_uv2": {name: float(power) for name, power in powers.items()},
+            "relative_intensity": {name: float(share) for name, share in shares.items()},
+            "shannon_bits": float(spectra.shannon_entropy(density)),
+            "kurtosis": float(np.median(self.course.kurtosis())),
+            "first_component_share": first if self.plan.n_used > 1 else None,
+            "spatial_slope": self.spatial and self.spatial.slope,
+            "spatial_slope_index": self.spatial and self.spatial.slope_index,
+            "tuned_band": self.tuning and band_name(self.tuning.band),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """What `analyze` returns, and summary.json holds."""
+        plan, signal = self.plan, self.plan.signal
+        bands = [found.summary() for found in self.bands]
+        settings = {**vars(plan.settings), "cones": asdict(plan.settings.cones)}
+        settings |= {"bands": [band_name(band) for band in plan.bands]}
+        settings |= {"layout": plan.layout and str(plan.layout)}
+        return {
+            "version": SUMMARY_VERSION,
+            "n_frames": sum(band.get("n_frames", 0) for band in bands),
+            "n_cones": sum(band.get("n_cones", 0) for band in bands),
+            **self._broadband(),
+            "bands": bands,
+            "n_channels": signal.n_channels,
+            "rate_hz": signal.rate_hz,
+            "analysis_rate_hz": plan.rate_hz,
+            "duration_s": signal.duration_s,
+            "marked_s": float(np.diff(plan.source.marked).sum()) / plan.rate_hz,
+            "artefact_s": self.course.artefact_samples / plan.rate_hz,
+            "mains_hz": plan.mains_hz,
+            "bad_channels": plan.quality.bad,
+            "channels_left_out": dict(signal.left_out),
+            "left_out": dict(plan.left_out),
+            "notes": [*signal.notes, *(plan.layout.notes if plan.layout else ())],
+            "settings": settings,
+            "versions": versions(),
+        }

@@ -1,0 +1,57 @@
+"""The CSV files of frames, their patterns and cones, written as they are found."""
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import astuple, fields
+from pathlib import Path
+
+import numpy as np
+
+from cortiframe._core.outputs import cell, new_file
+from cortiframe._core.types import Array, Mask
+from cortiframe.analysis.cones import Cone
+from cortiframe.analysis.frames import Frame
+
+FRAME_COLUMNS = ("band", "onset_s", "offset_s", "peak_s", "he_peak", "carrier_hz")
+CONE_COLUMNS = (*(field.name for field in fields(Cone)), "band")
+NAMES = ("frames.csv", "patterns.csv", "cones.csv", "course.csv")
+
+
+def _cell(value: object) -> object:
+    return "" if isinstance(value, float) and math.isnan(value) else cell(value)
+
+
+class Tables:
+    """The files take their names when `stack` closes without an error."""
+
+    def __init__(
+        self, stack: ExitStack, folder: Path, names: Sequence[str], used: Mask, overwrite: bool
+    ) -> None:
+        def opened(name: str) -> Callable[[Iterable[object]], None]:
+            scratch = stack.enter_context(new_file(folder / name, overwrite=overwrite))
+            file = stack.enter_context(scratch.open("w", newline="", encoding="utf-8"))
+            writer = csv.writer(file)
+            return lambda row: writer.writerow(map(_cell, row))
+
+        self._frames, self._patterns, self._cones, self._course = map(opened, NAMES)
+        self._used = used
+        self._frames(FRAME_COLUMNS)
+        self._patterns(("band", "peak_s", *names))
+        self._cones(CONE_COLUMNS)
+
+    def add(self, frames: list[tuple[str, Frame]], cones: list[tuple[str, Cone]]) -> None:
+        """Add one piece's finds, each with its band's name."""
+        pattern = np.full(len(self._used), np.nan)
+        for band, frame in sorted(frames, key=lambda pair: pair[1].onset_s):
+            self._frames((band, *(getattr(frame, name) for name in FRAME_COLUMNS[1:])))
+            pattern[self._used] = frame.pattern
+            self._patterns((band, frame.peak_s, *pattern.round(3).tolist()))
+        for band, cone in sorted(cones, key=lambda pair: pair[1].onset_s):
+            self._cones((*astuple(cone), band))
+
+    def add_course(self, columns: Mapping[str, Array]) -> None:
+        self._course(columns)
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True):
+            self._course(row)

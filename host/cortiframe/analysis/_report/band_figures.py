@@ -1,0 +1,181 @@
+"""Figures of one band: its frames, its phase resetting and its cones."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cortiframe._core.types import Array
+from cortiframe.analysis._pipeline.excerpt import Excerpt
+from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.results import BandResults
+from cortiframe.analysis._report.overview_figures import label, plain_log_axes
+from cortiframe.analysis.cones import Cone
+from cortiframe.analysis.filters import band_name
+from cortiframe.analysis.frames import MARKERS, Frame, marker_of
+from cortiframe.analysis.resetting import phase_raster
+from cortiframe.analysis.state import synchrony_ratio
+from cortiframe.report.maps import draw_electrodes, draw_map, map_values, spread_evenly
+from cortiframe.report.page import number
+from cortiframe.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
+
+MAPS = 6
+_TRACES = 10
+
+
+def _split(figure: Figure, rows: int, columns: int, **ratios: Any) -> list[Any]:
+    return list(figure.subfigures(rows, columns, squeeze=False, **ratios).flat)
+
+
+def _valid(excerpt: Excerpt, values: Array) -> Array:
+    return np.where(excerpt.state.valid, values.T, np.nan).T
+
+
+def _name_rows(axes: Axes, plan: Plan, channels: Array, heights: Array) -> None:
+    names = np.array(plan.signal.channel_names)[plan.used][channels]
+    axes.set_yticks(heights, [label(name) for name in names], fontsize=7)
+
+
+def _traces(axes: Axes, plan: Plan, excerpt: Excerpt) -> None:
+    channels = spread_evenly(plan.n_used, _TRACES)
+    traces = _valid(excerpt, excerpt.z.real[:, channels])
+    spacing = float(f"{6 * np.median(np.nanstd(traces, axis=0)) or 1:.1g}")
+    heights = -spacing * np.arange(len(channels))
+    axes.plot(excerpt.time_s, traces + heights, color=INK, lw=0.6)
+    _name_rows(axes, plan, channels, heights)
+    axes.set_ylim(heights[-1] - 0.8 * spacing, 0.8 * spacing)
+    axes.set_ylabel(f"channels, {number(spacing)} µV apart")
+    axes.set_xlim(excerpt.time_s[0], excerpt.time_s[-1])
+
+
+def _mapped_frames(excerpt: Excerpt) -> list[Frame]:
+    start_s, stop_s = excerpt.time_s[[0, -1]]
+    whole = [one for one in excerpt.frames if start_s < one.onset_s and one.offset_s < stop_s]
+    longest = sorted(whole or excerpt.frames, key=lambda frame: frame.onset_s - frame.offset_s)[
+        :MAPS
+    ]
+    return sorted(longest, key=lambda frame: frame.onset_s)
+
+
+def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
+    """Traces, the marker with its threshold, and the patterns of the longest frames."""
+    if excerpt.threshold is None:
+        figure = new_figure(3)
+        _traces(axes := figure.subplots(), plan, excerpt)
+        axes.set_xlabel("time (s)")
+        return figure
+    mapped = _mapped_frames(excerpt)
+    figure = new_figure(5.9 if mapped else 4)
+    top, bottom = _split(figure, 2, 1, height_ratios=[4, 1.9]) if mapped else (figure, figure)
+    traces, marker = top.subplots(2, sharex=True, height_ratios=[2.3, 1])
+    _traces(traces, plan, excerpt)
+    traces.set_title(f"{band_name(excerpt.band)} Hz")
+    height = _valid(excerpt, marker_of(excerpt.state, plan.settings.marker))
+    marker.plot(excerpt.time_s, height, color=BLUE)
+    marker.axhline(excerpt.threshold, color=RED, lw=0.8, ls="--", label="threshold")
+    marker.set(ylabel=MARKERS[plan.settings.marker], xlabel="time (s)")
+    plain_log_axes(marker, "y")
+    for index, frame in enumerate(excerpt.frames):
+        for axes in (traces, marker):
+            name = "frame" if axes is marker and not index else None
+            axes.axvspan(frame.onset_s, frame.offset_s, color=ORANGE, alpha=0.28, lw=0, label=name)
+    corner = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    traces.legend(*marker.get_legend_handles_labels(), ncols=2, **corner)
+    top.align_ylabels([traces, marker])
+    if not mapped:
+        return figure
+    row = bottom.subplots(1, MAPS, sharex=True, sharey=True)
+    over = {"xycoords": ("data", "axes fraction"), "ha": "center", "fontweight": "bold"}
+    for letter, axes, frame in zip("ABCDEF", row, mapped, strict=False):
+        marker.annotate(letter, (frame.peak_s, 1.02), **over)
+        values = map_values(plan, frame.pattern)
+        values = (values - values.mean()) / (values.std() + 1e-9)  # some channels have no place
+        drawn = draw_map(axes, plan, values, True, cmap="RdBu_r", vmin=-3, vmax=3)
+        axes.set_title(f"{letter}  {frame.peak_s:.2f} s, {frame.carrier_hz:.0f} Hz", fontsize=8.5)
+        axes.label_outer()
+    for axes in row[len(mapped) :]:
+        axes.set_visible(False)
+    scale = row[len(mapped) - 1].inset_axes((1.08, 0, 0.06, 1))
+    bottom.colorbar(drawn, scale, label="power (z-score)", ticks=(-3, 0, 3))
+    return figure
+
+
+def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
+    """The raster over SDx, power and Re, and the Carnot plot beside them."""
+    state, time_s, rate_hz = excerpt.state, excerpt.time_s, plan.rate_hz
+    per_5_ms = 0.005 * rate_hz
+    figure = new_figure(4.6 if plan.has_frames else 2.4)
+    if plan.has_frames:
+        left, right = _split(figure, 1, 2, width_ratios=[3, 1])
+        rows = left.subplots(4, height_ratios=[2.2, 1, 1, 1])
+        panels = dict(zip(("raster", "sdx", "power", "re"), rows, strict=True))
+    else:
+        panels = {"raster": figure.subplots()}
+    raster = np.full(excerpt.z.shape, np.nan)
+    raster[state.valid] = phase_raster(excerpt.z, rate_hz)[state.valid] * per_5_ms
+    extent = (time_s[0], time_s[-1], plan.n_used - 0.5, -0.5)
+    axes = panels["raster"]
+    image = axes.imshow(raster.T, aspect="auto", extent=extent, cmap="Blues", vmin=0, vmax=1)
+    channels = spread_evenly(plan.n_used, 6)
+    _name_rows(axes, plan, channels, channels)
+    axes.set_title("|phase step − mean|")
+    axes.figure.colorbar(image, axes.inset_axes((1.01, 0, 0.015, 1)), label="rad in 5 ms")
+    if plan.has_frames:
+        sdx, power = _valid(excerpt, state.sdx * per_5_ms), _valid(excerpt, state.power)
+        for name, values, text, colour in (
+            ("sdx", sdx, "SDx\n(rad in 5 ms)", BLUE),
+            ("power", power, "power\n(µV²)", RED),
+            ("re", _valid(excerpt, synchrony_ratio(excerpt.z, rate_hz)), "Re", GREEN),
+        ):
+            panels[name].plot(time_s, values, color=colour, lw=0.9)
+            panels[name].set(ylabel=text, xlim=extent[:2], ylim=(0, 1 if name == "re" else None))
+        panels["re"].axhline(plan.n_used**-0.5, color=GREY, lw=0.8, ls="--")
+        left.align_ylabels(rows)
+        pair, carnot = right.subplots(2)
+        pair.plot(sdx + 1e-9, power, ".", color=BLUE, markersize=1.5, alpha=0.6)
+        pair.set(xlabel="SDx (rad in 5 ms)", title="Power against SDx")
+        carnot.plot(state.de + 1e-9, power, color=INK, lw=0.5)
+        carnot.set(xlabel="De (per sample)", title="Carnot plot")
+        for axes in (pair, carnot):
+            axes.set_ylabel("power (µV²)")
+            plain_log_axes(axes, "xy")
+    *upper, lowest = panels.values()
+    lowest.set_xlabel("time (s)")
+    for axes in upper:
+        axes.tick_params(labelbottom=False)
+    return figure
+
+
+def _histogram(axes: Axes, values: list[float], text: str) -> None:
+    bins = np.geomspace(min(values) / 1.5, max(values) * 1.5, 21)
+    axes.hist(values, bins.tolist(), color=BLUE)
+    axes.set(xlabel=text, ylabel="cones")
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    plain_log_axes(axes)
+
+
+def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
+    draw_electrodes(axes, plan)
+    for apex, marker, colour in (("lead", "^", RED), ("lag", "v", BLUE)):
+        chosen = [cone for cone in cones if cone.apex == apex]
+        x, y = [cone.apex_x_mm for cone in chosen], [cone.apex_y_mm for cone in chosen]
+        name = f"{apex} ({len(chosen)})"
+        axes.scatter(x, y, 26, colour, marker=marker, alpha=0.7, linewidths=0, label=name)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, handletextpad=0)
+
+
+def cones_figure(plan: Plan, found: BandResults) -> Figure:
+    """Apices over the array, and how the cones' measures are distributed."""
+    figure, cones = new_figure(3.7), found.cones
+    left, right = _split(figure, 1, 2, width_ratios=[1, 1.4])
+    _apices(left.subplots(), plan, cones)
+    measures = {
+        "|gradient| (rad/mm)": [abs(cone.gradient_rad_mm) for cone in cones],
+        "velocity (m/s)": [cone.velocity_m_s + 1e-9 for cone in cones],
+        "diameter (mm)": [cone.diameter_mm for cone in cones],
+        "duration (ms)": [1000 * cone.duration_s for cone in cones],
+    }
+    for axes, (text, values) in zip(right.subplots(2, 2).flat, measures.items(), strict=True):
+        _histogram(axes, values, text)
+    return figure

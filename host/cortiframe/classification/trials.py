@@ -1,0 +1,192 @@
+"""From annotated signals to labelled trials, and the stretches that hold none."""
+
+import math
+import os
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cortiframe._core.spans import marked_spans, merge_spans, without
+from cortiframe._core.text import some
+from cortiframe._core.types import Counts, Span
+from cortiframe._core.validation import check_stream
+from cortiframe.classification.model import check_same_rate
+from cortiframe.errors import CortiframeError
+from cortiframe.files import as_signal, pick
+from cortiframe.signals import Signal
+
+SHORTEST_S = 0.03
+FRAME_LIMIT_S = 0.5  #: shorter labels mark frames; longer ones mark trials
+LONGEST_WINDOW_S = 5.0  #: longer trials are learned from in windows of this length
+
+
+class Trial(NamedTuple):
+    """Samples `start` to `stop` of one signal. The label is an index, or -1 for "no frame"."""
+
+    file: int
+    start: int
+    stop: int
+    label: int
+
+
+@dataclass(frozen=True)
+class Examples:
+    signals: Sequence[Signal]
+    labels: tuple[str, ...]
+    trials: list[Trial]
+    quiet: list[Trial]  #: sound data outside every labelled trial
+    sound: Sequence[list[Span]]  #: for each signal, what is no gap, not blanked and not `BAD`
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.signals[0].rate_hz
+
+    @property
+    def n_channels(self) -> int:
+        return self.signals[0].n_channels
+
+    @property
+    def classes(self) -> NDArray[np.intp]:
+        return np.array([trial.label for trial in self.trials], np.intp)
+
+    @property
+    def duration_s(self) -> float:
+        """The length of the window that a model decides on."""
+        typical = np.median([trial.stop - trial.start for trial in self.trials]) / self.rate_hz
+        return min(float(typical), LONGEST_WINDOW_S)
+
+    @property
+    def are_frames(self) -> bool:
+        return self.duration_s < FRAME_LIMIT_S
+
+    def only(self, indices: Iterable[int], quiet: Iterable[Trial] = ()) -> "Examples":
+        return replace(self, trials=[self.trials[i] for i in indices], quiet=list(quiet))
+
+    def sound_around(self, trial: Trial) -> Span:
+        spans = self.sound[trial.file]
+        return spans[bisect_right(spans, (trial.start, math.inf)) - 1]
+
+    def counts(self, trial: Trial, before: int = 0, after: int = 0) -> Counts:
+        """A trial with its surroundings. Where those are not sound, the edge scan repeats."""
+        low, high = self.sound_around(trial)
+        start, stop = max(trial.start - before, low), min(trial.stop + after, high)
+        padding = (start - trial.start + before, trial.stop + after - stop)
+        return np.pad(self.signals[trial.file].read_counts(start, stop), (padding, (0, 0)), "edge")
+
+
+def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | None) -> Examples:
+    """Find the trials of `labels` in one source or several: Signals, paths or MNE Raws."""
+    if isinstance(labels, str) or not labels or len(set(labels)) < len(labels):
+        raise CortiframeError(f"labels {labels!r} must be a list of different annotation texts")
+    if window is not None and not (
+        all(map(math.isfinite, window)) and window[1] - window[0] >= SHORTEST_S
+    ):
+        raise CortiframeError(
+            f"--window {window[0]:g} {window[1]:g} must rise by {SHORTEST_S:g} s or more"
+        )
+    signals = _alike(sources)
+    _check_labels(signals, labels, window)
+    trials, quiet, sound, dropped = [], [], [], 0
+    for file, signal in enumerate(signals):
+        sound.append(without([(0, signal.n_samples)], marked_spans(signal)))
+        labelled = []
+        for text, own, (start, stop) in sorted(set(_spans(signal, labels, window))):
+            labelled += [own, (start, stop)]
+            if window is None:  # an annotation may run past the end
+                stop = min(stop, signal.n_samples) if 2 * signal.n_samples > start + stop else stop
+            at = bisect_right(sound[-1], (start, math.inf)) - 1
+            if at >= 0 and stop <= sound[-1][at][1] and stop - start >= 2:
+                trials.append(Trial(file, start, stop, labels.index(text)))
+            else:
+                dropped += 1
+        quiet += [Trial(file, *span, -1) for span in without(sound[-1], merge_spans(labelled))]
+    reason = "empty, past an end of the data, or over a gap, a blanked span or a BAD annotation"
+    for index, label in enumerate(labels):
+        if not any(trial.label == index for trial in trials):
+            raise CortiframeError(f"every trial of {label!r} is {reason}; check --window")
+    notes = [f"trials left out: {dropped} ({reason})"] if dropped else []
+    return Examples(signals, tuple(labels), sorted(trials), quiet, sound, notes)
+
+
+def stretches(examples: Examples) -> list[Trial]:
+    """The unbroken stretches that the trials and the quiet spans make up, without their labels."""
+    return [
+        Trial(file, *span, -1)
+        for file, group in groupby(sorted([*examples.trials, *examples.quiet]), lambda t: t.file)
+        for span in merge_spans((trial.start, trial.stop) for trial in group)
+    ]
+
+
+def spread(items: Sequence[Trial], most: int) -> list[Trial]:
+    """At most `most` of each label, evenly spread, which bounds the memory that training takes."""
+    kept = []
+    for label in {item.label for item in items}:
+        same = [item for item in items if item.label == label]
+        kept += [same[i * len(same) // min(most, len(same))] for i in range(min(most, len(same)))]
+    return sorted(kept)
+
+
+def cut(trials: Iterable[Trial], length: int) -> list[Trial]:
+    """Split trials evenly, into pieces about `length` long."""
+    pieces = []
+    for file, start, stop, label in trials:
+        n = max(round((stop - start) / length), 1)
+        edges = [start + (stop - start) * i // n for i in range(n + 1)]
+        pieces += [Trial(file, edges[i], edges[i + 1], label) for i in range(n)]
+    return pieces
+
+
+def _alike(sources: Any) -> list[Signal]:
+    sources = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not sources:
+        raise CortiframeError("there is nothing to learn from; give at least one file")
+    signals = [as_signal(source) for source in sources]
+    first = signals[0]
+    check_stream(first.n_channels, first.rate_hz)
+    for number, (source, signal) in enumerate(zip(sources, signals, strict=True)):
+        name = source if isinstance(source, str | os.PathLike) else f"file {number + 1}"
+        check_same_rate(signal.rate_hz, first.rate_hz, f"unlike {name}, the first file has")
+        if signal.channel_names != first.channel_names:
+            odd = sorted(set(signal.channel_names) ^ set(first.channel_names))
+            if odd:
+                raise CortiframeError(
+                    f"{name} and the first file differ in their channels ({some(odd, 8)}); "
+                    "choose those that they share with --channels"
+                )
+            signals[number] = pick(signal, first.channel_names)
+    return signals
+
+
+def _check_labels(
+    signals: Sequence[Signal], labels: Sequence[str], window: tuple[float, float] | None
+) -> None:
+    annotations = [annotation for signal in signals for annotation in signal.annotations]
+    for label in labels:
+        durations = [a.duration_s for a in annotations if a.text == label]
+        if not durations:
+            known = sorted({annotation.text for annotation in annotations})
+            offer = f"choose from {some(known, 20)}" if known else "there are no annotations"
+            raise CortiframeError(f"the label {label!r} is not in the data; {offer}")
+        if window is None and np.median(durations) < SHORTEST_S:
+            raise CortiframeError(
+                f"the label {label!r} marks instants, not spans; "
+                "say which seconds after each to use with --window START END"
+            )
+
+
+def _spans(
+    signal: Signal, labels: Sequence[str], window: tuple[float, float] | None
+) -> Iterable[tuple[str, Span, Span]]:
+    """Each annotation's text, its own span, and the span to learn from."""
+    for annotation in signal.annotations:
+        if annotation.text in labels:
+            onset = round(annotation.onset_s * signal.rate_hz)
+            own = (onset, onset + round(annotation.duration_s * signal.rate_hz))
+            start, stop = (onset + round(s * signal.rate_hz) for s in window) if window else own
+            yield annotation.text, own, (start, stop)

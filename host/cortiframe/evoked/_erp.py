@@ -1,0 +1,108 @@
+"""From a signal to the tables and the report of `cortiframe erp`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cortiframe._core.outputs import new_folder, write_table
+from cortiframe._core.types import PathLike
+from cortiframe.evoked.averages import MIN_CORRELATION
+from cortiframe.evoked.response import Measures, Response, evoked_responses
+from cortiframe.evoked.wavelets import WAVELET
+from cortiframe.files import as_signal
+
+FILES = ("trials.csv", "averages.csv", "rejected.csv", "report.html")
+TRIAL_COLUMNS = ("label", "onset_s", "peak_uv", "latency_s", "trial", "channel", "r", "delay_s")
+_AUTOMATIC = ("channel", "peak_window", "keep")  # chosen from the data unless given
+
+
+def erp(
+    signal: Any,
+    labels: Sequence[str],
+    out_dir: PathLike,
+    *,
+    overwrite: bool = False,
+    **options: Any,
+) -> dict[str, Any]:
+    """Write `FILES` to a folder and return a summary. `options` are `evoked_responses`'s."""
+    from cortiframe.evoked._report.page import build_page, finding
+
+    signal = as_signal(signal)
+    if Path(out_dir).exists():  # refuse before the work, but make no folder for work that fails
+        new_folder(out_dir, FILES, overwrite=overwrite)
+    responses = evoked_responses(signal, labels, **options)
+    first = responses[0]
+    notes = [*signal.notes]
+    notes += [
+        f"{r.n_crowded} of the {len(r.control.raw)} controls of {r.label} fall in the window of an "
+        "earlier stimulus, so they may hold some of its response; a shorter --window avoids that."
+        for r in responses
+        if r.n_crowded
+    ]
+    settings = {
+        "signal": f"{signal.n_channels} channels, {signal.rate_hz:g} Hz, {signal.duration_s:.1f} s",
+        "trials": f"{first.times_s[0]:.3f} to {first.times_s[-1]:.3f} s",
+        "wavelet": f"{WAVELET}, undecimated, {len(first.mask) - 1} levels",
+        "selective average": f"r > {MIN_CORRELATION}",
+        **{name: value for name, value in options.items() if name != "progress"},
+    }
+    settings |= {name: settings.get(name) or "automatic" for name in _AUTOMATIC}
+    page = build_page(responses, notes, settings)
+    folder = new_folder(out_dir, FILES, overwrite=overwrite)
+    names = [name.replace("-", "_") for name in first.evoked.averages]
+    columns = ["label", "time_s", *(f"{n}{s}_uv" for s in ("", "_control") for n in names)]
+    rejected = ((r.label, *row) for r in responses for row in r.rejected)
+    write_table(folder / FILES[0], TRIAL_COLUMNS, _trial_rows(responses), overwrite=overwrite)
+    write_table(folder / FILES[1], columns, _average_rows(responses), overwrite=overwrite)
+    write_table(folder / FILES[2], ("label", "onset_s", "why"), rejected, overwrite=overwrite)
+    page.save(folder / FILES[3], overwrite=overwrite)
+    return {
+        "channel": first.channel,
+        "n_trials": sum(len(r.onsets_s) for r in responses),
+        "n_rejected": sum(len(r.rejected) for r in responses),
+        "labels": {r.label: _summary(r) for r in responses},
+        "findings": [finding(r) for r in responses],
+        "notes": notes,
+        "report": str(folder / FILES[3]),
+    }
+
+
+def _trial_rows(responses: Sequence[Response]) -> list[tuple[Any, ...]]:
+    rows: list[tuple[Any, ...]] = []
+    for response in responses:
+        m, label, channel = response.evoked, response.label, response.channel
+        for i, number in enumerate(response.trial_numbers):
+            peak = (response.onsets_s[i], m.peak_uv[i], m.latency_s[i])
+            rows.append((label, *peak, number, channel, m.r[i], m.delay_s[i]))
+    return sorted(rows, key=lambda row: row[1])
+
+
+def _average_rows(responses: Sequence[Response]) -> Iterator[list[object]]:
+    for r in responses:
+        waves = [r.times_s, *r.evoked.averages.values(), *r.control.averages.values()]
+        for row in np.column_stack(waves):
+            yield [r.label, *("" if np.isnan(value) else value for value in row)]
+
+
+def _summary(response: Response) -> dict[str, Any]:
+    def peaks(measures: Measures) -> dict[str, float]:
+        return {
+            name: float(response.peak.find(wave, response.times_s)[0])
+            for name, wave in measures.averages.items()
+        }
+
+    peak, latency = response.peak.find(response.evoked.averages["plain"], response.times_s)
+    return {
+        "n_trials": len(response.onsets_s),
+        "n_rejected": len(response.rejected),
+        "p_value": response.p_value,
+        "peak_uv": float(peak),
+        "latency_s": float(latency),
+        "peaks_uv": peaks(response.evoked),
+        "control_peaks_uv": peaks(response.control),
+        "habituation": asdict(response.habituation) if response.habituation else None,
+        "damped_cosine": asdict(response.damped_cosine) if response.damped_cosine else None,
+    }

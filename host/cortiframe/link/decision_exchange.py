@@ -1,0 +1,107 @@
+"""Decisions on their way to the device, and the device's reports on their way back."""
+
+from dataclasses import asdict, dataclass
+from itertools import islice
+
+from cortiframe._core.decisions import Decision
+from cortiframe._core.stimuli import Stimulus
+from cortiframe.streams import Event
+from cortiframe_protocol import messages as m
+
+_RETRY_S = 0.015
+_LONGEST_RETRY_S = 0.25
+_OUTCOMES = {m.NOTED: "acknowledged", m.FIRED: "stimulus", m.SHAMMED: "sham"}
+_REFUSALS = {
+    m.NOT_ARMED: "disarmed",
+    m.LATE: "late",
+    m.REFRACTORY: "refractory",
+    m.OVER_DUTY: "duty",
+    m.TOO_LONG: "too long",
+    m.INVALID: "invalid",
+}
+_CAUSES = {
+    m.COMMANDED: "command",
+    m.NO_HEARTBEAT: "no heartbeat",
+    m.OVERRUN: "overrun",
+    m.CHIP_FAILED: "chip failed",
+    m.SCANS_MISSED: "scans missed",
+    m.STALLED: "sampling stalled",
+    m.PULSE_OVERDUE: "pulse overdue",
+}
+
+
+@dataclass
+class _Waiting:
+    decision: Decision
+    label_index: int
+    stimulus: Stimulus | None
+    send_at: float = 0.0
+    wait_s: float = _RETRY_S
+
+
+class DecisionExchange:
+    """Repeats each decision until the device reports on it. The device acts on it once."""
+
+    def __init__(self) -> None:
+        self.next_event = 0
+        self._waiting: dict[int, _Waiting] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def add(
+        self, number: int, decision: Decision, label_index: int, stimulus: Stimulus | None
+    ) -> None:
+        self._waiting[number] = _Waiting(decision, label_index, stimulus)
+
+    def due(self, now: float, index_offset: int) -> list[tuple[int, ...]]:
+        """The fields of the DECISION messages to send now."""
+        messages: list[tuple[int, ...]] = []
+        oldest = next(iter(self._waiting), 0)
+        for number, item in islice(self._waiting.items(), m.DECISION_WINDOW):
+            if number < oldest + m.DECISION_WINDOW and now >= item.send_at:
+                item.send_at = now + item.wait_s
+                item.wait_s = min(2 * item.wait_s, _LONGEST_RETRY_S)
+                s = item.stimulus
+                pulses = (s.output, s.width_us, s.interval_us, s.count) if s else None
+                messages.append(
+                    (
+                        number,
+                        m.wrap(item.decision.decided_sample + index_offset),
+                        min(item.label_index, 255),
+                        round(item.decision.confidence * 65535),
+                        *(pulses or (m.NO_OUTPUT, 0, 0, 0)),
+                    )
+                )
+        return messages
+
+    def report(self, message: tuple[int, ...], sample: int) -> Event | None:
+        """Turn an EVENT into words. Repeats, and those out of turn, give None."""
+        _, number, what, code, _, decision, value = message
+        if number != self.next_event:
+            return None
+        self.next_event += 1
+        if what == m.ANSWERED:
+            detail: dict[str, object] = {"decision": decision, "latency_us": value}
+            if (item := self._waiting.pop(decision, None)) and item.stimulus:
+                detail |= {"label": item.decision.label, **asdict(item.stimulus)}
+            if code not in _OUTCOMES:
+                detail["cause"] = _REFUSALS.get(code, f"code {code}")
+            return Event(_OUTCOMES.get(code, "refused"), sample, detail)
+        if what == m.ENDED:
+            return Event("ended", sample, {"decision": decision, "pulses": value})
+        if what == m.WAS_ARMED:
+            return Event("armed", sample, {"sham": bool(code)})
+        if what == m.ECHO:
+            return Event("echo", sample, {"latency_us": value})
+        cause = _CAUSES.get(code, f"code {code}")
+        if what == m.WAS_DISARMED:
+            return Event("disarmed", sample, {"cause": cause})
+        return Event("fault", sample, {"cause": cause, "value": value}) if what == m.FAULT else None
+
+    def abandon(self, sample: int) -> list[Event]:
+        """The device has forgotten, or is gone: what became of these will never be known."""
+        events = [Event("unanswered", sample, {"decision": number}) for number in self._waiting]
+        self._waiting.clear()
+        self.next_event = 0
+        return events

@@ -1,0 +1,1 @@
+"""One file for each command. Each parses its options and prints; the library does the work."""

@@ -1,0 +1,52 @@
+"""`cortiframe bench faults`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from cortiframe_cli import options
+from cortiframe_cli.console import emit, progress, table
+
+_COLUMNS = (
+    "fault",
+    "sent",
+    "recorded",
+    "marked_lost",
+    "resent",
+    "pulses",
+    "wrong",
+    "out_of_policy",
+)
+
+
+def faults(
+    only: Annotated[
+        list[str] | None, Option("--fault", metavar="NAME[=VALUE]", help="Only these; may repeat.")
+    ] = None,
+    seconds: Annotated[float, Option(min=2, help="The length of each run.")] = 3.0,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> int:
+    """Run the loop under each fault. Exits with 1 on a wrong sample or a stray stimulus."""
+    from cortiframe_benchmarks.faults import SCENARIOS, run_scenarios
+    from cortiframe_hil.faults import parse_faults
+    from cortiframe_hil.process import default_interpreter
+
+    names = only or SCENARIOS
+    parse_faults(name for name in names if name != "none")
+    outcomes = []
+    with progress() as report:
+        for outcome in run_scenarios(names, seconds=seconds, seed=seed):
+            outcomes.append(outcome)
+            report("running the faults", len(outcomes) / len(names))
+    passed = all(outcome.passed for outcome in outcomes)
+    rows = [[getattr(outcome, column) for column in _COLUMNS] for outcome in outcomes]
+    lines = [table([column.replace("_", " ") for column in _COLUMNS], rows)]
+    for each in outcomes:
+        lines += [f"{each.fault}: {problem}" for problem in each.problems[:3]]
+        if each.timing_error_ms:
+            lines.append(f"{each.fault}: the gap's length is off by {each.timing_error_ms:.0f} ms")
+    lines.append(f"{'passed' if passed else 'FAILED'}, under {default_interpreter()}")
+    result = {"passed": passed, "interpreter": default_interpreter()}
+    emit(result | {"faults": [vars(each) for each in outcomes]}, "\n".join(lines), as_json=as_json)
+    return 0 if passed else 1

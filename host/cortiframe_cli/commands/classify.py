@@ -1,0 +1,49 @@
+"""`cortiframe classify`: the live path over a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from cortiframe_cli import console, options
+from cortiframe_cli.commands.train import MinConfidence
+from cortiframe_cli.file_options import File, print_notes, protect_inputs
+
+
+def classify(
+    file: File,
+    model_path: Annotated[Path, Option("--model", help="A model from `cortiframe train`.")],
+    out: Annotated[Path | None, Option("-o", "--out", help="The CSV file of decisions.")] = None,
+    min_confidence: MinConfidence = None,
+    channels: options.Channels = None,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Make the decisions that a live run would, and score them if the file has the labels."""
+    from cortiframe._core.decisions import DECISION_COLUMNS
+    from cortiframe._core.outputs import check_new, write_table
+    from cortiframe.classification import load_model
+    from cortiframe.classification.replay import replay
+    from cortiframe.files import open_signal
+
+    model = load_model(model_path)
+    if min_confidence is not None:
+        model = model.with_min_confidence(min_confidence)
+    if out:
+        protect_inputs([file, model_path], [out])
+        check_new(out, overwrite=overwrite)
+    signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+    with console.progress() as progress:
+        decisions, result = replay(signal, model, progress)
+    if out:
+        write_table(out, DECISION_COLUMNS, (d.row() for d in decisions), overwrite=overwrite)
+    print_notes(result["notes"])
+    counts = ", ".join(f"{label} ({n})" for label, n in result["by_label"].items())
+    text = f"{out or file}: {len(decisions)} decisions in {signal.duration_s:.1f} s: {counts}"
+    if score := result["score"]:
+        text += f"\nof {score['planted']} labelled, {score['right']} right: F1 {score['f1']:.3f}"
+        if score["right"]:
+            text += f", a median {1000 * score['median_delay_s']:.0f} ms after onset"
+    console.emit({"path": out, **result}, text, as_json=as_json)

@@ -1,0 +1,76 @@
+"""`cortiframe evaluate`: held-out accuracy by trial."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from cortiframe_cli import console, options
+from cortiframe_cli.commands.train import Files, Method
+from cortiframe_cli.file_options import print_notes, protect_inputs
+
+
+def evaluate(
+    files: Files,
+    labels: options.Labels,
+    out: Annotated[Path | None, Option("-o", "--out", help="A folder for the report.")] = None,
+    method: Method = "matched",
+    bands: options.Bands = None,
+    window: options.Window = None,
+    folds: Annotated[int, Option(min=2, help="Runs of trials, in a single file.")] = 5,
+    permutations: Annotated[int, Option(min=1, help="Shuffles behind the p-value.")] = 499,
+    channels: options.Channels = None,
+    layout: options.Layout = None,
+    mains: options.Mains = "auto",
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Measure accuracy on held-out trials: one file out at a time, or folds of a single file."""
+    from cortiframe import classification
+    from cortiframe._core.outputs import new_folder
+    from cortiframe.classification._report import FILES, write_report
+    from cortiframe.files import open_signal
+    from cortiframe.layout import layout_of
+
+    names, passed = options.parse_labels(labels), options.parse_bands(bands)
+    signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
+    places = layout_of(signals[0], layout) if out or layout else None
+    if out and out.exists():
+        protect_inputs(files, [out / name for name in FILES])
+        new_folder(out, FILES, overwrite=overwrite)
+    with console.progress() as progress:
+        result = classification.evaluate(
+            signals,
+            names,
+            method=method,
+            bands=passed,
+            window=window,
+            mains=options.parse_mains(mains),
+            folds=folds,
+            permutations=permutations,
+            seed=seed,
+            progress=progress,
+        )
+        sources = [file.name for file in files]
+        page = out and write_report(
+            result, out, names=sources, layout=places, overwrite=overwrite, progress=progress
+        )
+    facts = result.summary() | {"report": page}
+    read = [note for signal in signals for note in signal.notes]
+    print_notes([*read, *result.examples.notes])
+    console.emit(facts, _text(facts), as_json=as_json)
+
+
+def _text(facts: dict[str, Any]) -> str:
+    low, high = facts["interval_95"]
+    rows = [(label, *row) for label, row in zip(facts["labels"], facts["confusion"], strict=True)]
+    lines = [
+        console.table(("true \\ named", *facts["labels"]), rows),
+        f"accuracy {facts['accuracy']:.1%} of {facts['n_trials']} held-out trials "
+        f"(95% interval {low:.1%} to {high:.1%}); chance {facts['chance']:.1%}; "
+        f"permutation p = {facts['p_value']:.2g}",
+    ]
+    return "\n".join(lines + [f"report: {facts['report']}"] * bool(facts["report"]))

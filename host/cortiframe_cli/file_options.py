@@ -1,0 +1,34 @@
+"""What the commands that work on files share: arguments, notes, and the guard on their inputs."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cortiframe.errors import CortiframeError
+from cortiframe_cli import console
+
+File = Annotated[Path, Argument(help="A recording, or a file of any supported format.")]
+OutFolder = Annotated[Path, Option("--out", "-o", metavar="DIR", help="Folder for the results.")]
+
+
+def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that is being read, even with --overwrite."""
+    from cortiframe.files.opening import parts_of
+
+    def parts(paths: Iterable[Path]) -> dict[tuple[int, int], Path]:
+        found = (part for path in paths for part in parts_of(path) if part.is_file())
+        return {(part.stat().st_dev, part.stat().st_ino): part for part in found}
+
+    read = parts(inputs)
+    for key, target in parts(outputs).items():
+        if key in read:
+            raise CortiframeError(
+                f"{target} is one of the inputs being read; use another name for the output"
+            )
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        console.note(f"note: {note}")
