@@ -13,6 +13,7 @@ from time import monotonic
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cortiframe._core.processes import detached
 from cortiframe.errors import CortiframeError, require
 from cortiframe.loop import Listener, Rig
 from cortiframe.loop.reordering import InOrder
@@ -53,7 +54,7 @@ class LiveView(Listener):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                start_new_session=True,  # Ctrl-C is for the loop
+                **detached(),
             )
             assert self.process.stdout
             self._write(pipe.encode(setup))
