@@ -81,6 +81,7 @@ def run_scenario(fault: str, *, seconds: float = 3.0, seed: int = 0, **settings:
                 blank_ms=0,
             ) as rig,
         ):
+            emulator.pins.hold_to(_LIMITS)
             rig.arm()
             waited = 0
             for _ in rig.decisions(seconds):

@@ -1,10 +1,13 @@
 """Watches the output pins and the host's commands, and judges one by the other.
 
-It takes nothing from the firmware: only pin edges, and what the host put on the wire.
+It takes nothing from the firmware: only pin edges, what the host put on the wire and, where it is
+given them, the user's own limits.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from cortiframe._core.stimuli import Limits
 from cortiframe_protocol import messages as m
 
 _SLACK_US = 100  # a sampling interrupt may be in the way of a timer
@@ -21,11 +24,21 @@ class Pulse:
     width_us: float | None = None  #: None while the pin is high
 
 
+class _Policy(NamedTuple):
+    """The limits in the order and the units of an ARM message."""
+
+    deadline_us: float
+    max_pulse_us: float
+    refractory_us: float
+    duty_permille: float
+    heartbeat_ms: float
+
+
 @dataclass
 class _Order:
     """A stimulus that the host asked for while it had the device armed."""
 
-    limits: tuple[int, ...]  # deadline, longest pulse, refractory, duty, timeout
+    limits: _Policy
     sample: int
     output: int
     width: int
@@ -36,15 +49,18 @@ class _Order:
 
 
 class PinMonitor:
+    """The bench's own view of the outputs. It judges by the wire's limits until `hold_to`."""
+
     def __init__(self, period_us: float, first_index: int) -> None:
         self.pulses: list[Pulse] = []
-        #: One line for each pulse that should not have been, or not like that.
+        #: One line for each pulse or ARM that should not have been, or not like that.
         self.out_of_policy: list[str] = []
         self.armed = False  #: the level of the armed LED
         self._period_us = period_us
         self._first_index = first_index
         self._high: dict[int, tuple[Pulse, float]] = {}
-        self._session = self._command = self._conversions = 0
+        self._session = self._command = 0
+        self._users: _Policy | None = None
         self.power_up(0)
 
     @property
@@ -52,13 +68,29 @@ class PinMonitor:
         """The outputs that are high now."""
         return set(self._high)
 
+    def hold_to(self, limits: Limits) -> None:
+        """Judge by the user's own limits from the next arming on, whatever the host sends.
+
+        Parameters
+        ----------
+        limits : Limits
+            What the user gave the rig. An ARM message that says otherwise is out of policy too.
+        """
+        self._users = _Policy(
+            deadline_us=limits.deadline_ms * 1000,
+            max_pulse_us=limits.max_pulse_ms * 1000,
+            refractory_us=limits.refractory_ms * 1000,
+            duty_permille=limits.max_duty * 1000,
+            heartbeat_ms=limits.heartbeat_ms,
+        )
+
     def power_up(self, now_us: float) -> None:
         """A reset releases the pins, and ends whatever the host had arranged."""
         for pulse, _ in self._high.values():
             pulse.width_us = max(0.0, now_us - pulse.onset_us)
         self._high.clear()
         self.armed = False
-        self._limits: tuple[int, ...] | None = None
+        self._limits: _Policy | None = None
         self._orders: dict[int, _Order] = {}
         self._newest = 0
         self._current: _Order | None = None
@@ -70,7 +102,7 @@ class PinMonitor:
             self._session, self._command, self._newest, self._limits = session, 0, 0, None
         if kind in (m.ARM, m.DISARM, m.STOP, m.EXIT) and number > self._command:
             self._command = number
-            self._limits = message[4:] if kind == m.ARM and not message[3] else None
+            self._limits = self._arming(*message[3:]) if kind == m.ARM else None
         elif kind == m.DECISION and number > self._newest:
             self._newest = number
             if self._limits and message[6] != m.NO_OUTPUT:
@@ -83,7 +115,8 @@ class PinMonitor:
         pulse = Pulse(output, now_us, conversions)
         self.pulses.append(pulse)
         order = self._train_in_progress(pulse) or self._new_stimulus(pulse)
-        self._high[output] = pulse, min(order.width, order.limits[1]) if order else float("inf")
+        allowed = min(order.width, order.limits.max_pulse_us) if order else float("inf")
+        self._high[output] = pulse, allowed
         if order:
             order.delivered += 1
             _, _, refractory, duty, timeout = order.limits
@@ -98,13 +131,21 @@ class PinMonitor:
         pulse, allowed = self._high.pop(output)
         pulse.width_us = now_us - pulse.onset_us
         if pulse.width_us > allowed + _SLACK_US:
-            self._blame(pulse, f"lasted {pulse.width_us:.0f} µs, where {allowed} were allowed")
+            self._blame(pulse, f"lasted {pulse.width_us:.0f} µs, where {allowed:.0f} were allowed")
 
     def check_stuck(self, now_us: float) -> None:
         for output, (pulse, allowed) in list(self._high.items()):
             if now_us - pulse.onset_us > allowed + _SLACK_US:
                 self._high[output] = pulse, float("inf")
                 self._blame(pulse, "did not end in time")
+
+    def _arming(self, sham: int, *sent: int) -> _Policy | None:
+        """Check an ARM message, and return the limits within which pulses may now come."""
+        policy = self._users or _Policy(*sent)
+        for name, value, wanted in zip(_Policy._fields, sent, policy, strict=True):
+            if abs(value - wanted) >= 1:  # the wire carries whole numbers
+                self.out_of_policy.append(f"ARM carried {name} {value}; the user set {wanted:.0f}")
+        return None if sham else policy
 
     def _train_in_progress(self, pulse: Pulse) -> _Order | None:
         order = self._current
@@ -121,14 +162,15 @@ class PinMonitor:
             (number, order)
             for number, order in self._orders.items()
             if order.output == pulse.output
-            and 0 <= (pulse.sample - 1 - order.sample) * self._period_us <= order.limits[0]
+            and 0 <= (pulse.sample - 1 - order.sample) * self._period_us <= order.limits.deadline_us
         ]
         if not fresh:
             self._blame(pulse, "answers no unused decision that was armed and within its deadline")
             self._current = None
             return None
         # Refused orders look like the one that fired; one that the limits allow is meant.
-        number, order = max(fresh, key=lambda item: (item[1].width <= item[1].limits[1], item[0]))
+        allowed = [item for item in fresh if item[1].width <= item[1].limits.max_pulse_us]
+        number, order = (allowed or fresh)[-1]
         del self._orders[number]
         order.onset_us = pulse.onset_us
         self._current = order

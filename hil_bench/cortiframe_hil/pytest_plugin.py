@@ -14,7 +14,7 @@ def emulator() -> Iterator[Callable[..., Emulator]]:
     """Call it with the arguments of `Emulator` to get a running device.
 
     When the test ends the devices are closed, and it fails if a pin broke the limits that the
-    host had set, or if the firmware misused the hardware.
+    host had set (or those given to `pins.hold_to`), or if the firmware misused the hardware.
     """
     started: list[Emulator] = []
     with ExitStack() as stack:
