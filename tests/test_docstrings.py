@@ -4,6 +4,7 @@ import ast
 import doctest
 import inspect
 import os
+import pydoc
 import re
 import warnings
 from functools import cached_property
@@ -23,11 +24,11 @@ PENDING = (
     "cortiframe.frames",
     "cortiframe.link",
     "cortiframe.loop.listener",
+    "cortiframe.lsl.publisher.LslPublisher.on_",  # these inherit Listener's docstrings
     "cortiframe.mains",
+    "cortiframe.view.feeder.LiveView.on_",
     "cortiframe_hil",
     "cortiframe_kernels",
-    *(f"cortiframe.{n}" for n in ("_core", "export", "files", "layout", "loop", "lsl")),
-    *(f"cortiframe.{n}" for n in ("recording", "signals", "simulation", "streams", "view")),
 )
 NEED_AN_EXAMPLE = (
     "cortiframe:ArraySignal",
@@ -66,7 +67,7 @@ def public_callables():
         methods = [getattr(value, name, None) for name in names if not name.startswith("_")]
         for each in filter(is_ours, [value, *filter(inspect.isroutine, methods)]):
             name = f"{each.__module__}.{each.__qualname__}"
-            found[name] = case(each, each.__module__, name)
+            found[name] = case(each, name, name)
     return [found[name] for name in sorted(found)]
 
 
@@ -162,6 +163,12 @@ def test_the_examples_run(module, tmp_path_factory, monkeypatch):
             runner.run(test, out=report.append)
     assert runner.tries
     assert not runner.failures, "".join(report)
+
+
+def test_help_shows_the_names_that_are_loaded_on_first_use():
+    page = pydoc.plain(pydoc.render_doc("cortiframe"))
+    assert "class Rig(" in page
+    assert "simulate(seconds" in page
 
 
 SOUND = """Scale.

@@ -18,7 +18,17 @@ DEFAULT_UV_PER_COUNT = 4.5e6 / 24 / 2**23
 
 @dataclass(frozen=True, order=True)
 class Annotation:
-    """A labelled time. Text that starts with `BAD` marks data to keep out of any analysis."""
+    """A labelled stretch of time.
+
+    Parameters
+    ----------
+    onset_s : float
+        The time from the signal's first sample, in s.
+    duration_s : float
+        The length in s, which is 0 for an instant.
+    text : str
+        The label. One that starts with ``BAD`` marks data to keep out of any analysis.
+    """
 
     onset_s: float
     duration_s: float
@@ -34,8 +44,41 @@ def to_counts(uv: ArrayLike, uv_per_count: float) -> Counts:
 class Signal(ABC):
     """Channels sampled on one clock, read in pieces shaped (scans, channels).
 
-    Sample `i` lies at `i / rate_hz` seconds, also after a gap. Values are always finite:
-    a gap reads as filler, so honour `gaps`.
+    A scan is one sample of every channel. Scan ``i`` lies at ``i / rate_hz`` seconds, also after a
+    gap. Values are always finite: a gap reads as filler, so honour `gaps`. A subclass needs only
+    `read_uv`.
+
+    Parameters
+    ----------
+    channel_names : sequence of str
+        A name for each channel.
+    rate_hz : float
+        The sampling rate, in Hz.
+    n_samples : int
+        The number of scans, with those in gaps.
+    annotations : iterable of Annotation, optional
+        Labelled times, which are kept in order of onset.
+    gaps : iterable of (int, int), optional
+        The start and stop of each run of samples that were lost or never taken.
+    uv_per_count : float, optional
+        The µV in one count of `read_counts`; by default 0.0224, the ADS1299's step at gain 24.
+
+    Attributes
+    ----------
+    n_channels : int
+        The number of channels.
+    duration_s : float
+        The length, in s.
+    skipped : list of (int, int)
+        Runs of real samples that the live path passed over: blanked, or recovered too late.
+    positions_mm : ndarray, shape (channels, 2 or 3), or None
+        Where the electrodes lie, in mm, if the source states it.
+    left_out : dict of str to str
+        Channels of the source that are not here, each with the reason.
+    notes : list of str
+        What the user should know about how the source was read.
+    metadata : dict
+        JSON-ready facts about the source: its format, start time, settings and versions.
     """
 
     def __init__(
@@ -53,17 +96,11 @@ class Signal(ABC):
         self.n_samples = int(n_samples)
         self.annotations = sorted(annotations)
         self.uv_per_count = uv_per_count
-        #: Samples that were lost or never taken.
         self.gaps = merge_spans(gaps)
-        #: Real samples that the live path passed over: blanked, or recovered too late.
         self.skipped: list[Span] = []
-        #: Electrode positions, (channels, 2 or 3), where the source states them.
         self.positions_mm: Floats | None = None
-        #: Channels of the source that are not here, each with the reason.
         self.left_out: dict[str, str] = {}
-        #: What the user should know about how the source was read.
         self.notes: list[str] = []
-        #: JSON-ready facts about the source: its format, start time, settings and versions.
         self.metadata: dict[str, Any] = {}
 
     @property
@@ -76,14 +113,49 @@ class Signal(ABC):
 
     @abstractmethod
     def read_uv(self, start: int, stop: int) -> Floats:
-        """Samples `start` to `stop` in µV, with 0 <= start <= stop <= n_samples."""
+        """Read samples as voltages.
+
+        Parameters
+        ----------
+        start, stop : int
+            The first scan and the one after the last, with ``0 <= start <= stop <= n_samples``.
+
+        Returns
+        -------
+        ndarray of float64, shape (stop - start, channels)
+            The samples, in µV.
+        """
 
     def read_counts(self, start: int, stop: int) -> Counts:
-        """The same samples as the integer path sees them."""
+        """Read samples as the integers that the detector and the models take.
+
+        Parameters
+        ----------
+        start, stop : int
+            The first scan and the one after the last, with ``0 <= start <= stop <= n_samples``.
+
+        Returns
+        -------
+        ndarray of int32, shape (stop - start, channels)
+            The samples, in steps of `uv_per_count`.
+        """
         return to_counts(self.read_uv(start, stop), self.uv_per_count)
 
     def blocks(self, max_scans: int = 4096) -> Iterator[tuple[int, Counts]]:
-        """Yield (first sample, counts) as the live path gets them: no gaps, nothing skipped."""
+        """Read the whole signal as the live path gets it, without `gaps` and `skipped`.
+
+        Parameters
+        ----------
+        max_scans : int, default 4096
+            The most scans in one block.
+
+        Yields
+        ------
+        start : int
+            The index of the block's first scan.
+        counts : ndarray of int32, shape (scans, channels)
+            Its samples, in steps of `uv_per_count`.
+        """
         position = 0
         end = (self.n_samples, self.n_samples)
         for start, stop in [*merge_spans([*self.gaps, *self.skipped]), end]:
@@ -100,7 +172,32 @@ class Signal(ABC):
 
 
 class ArraySignal(Signal):
-    """A signal held in memory: `uv` is shaped (scans, channels)."""
+    """A `Signal` held in memory.
+
+    Parameters
+    ----------
+    uv : array_like, shape (scans, channels)
+        The samples, in µV. They must be finite. An array of float64 is not copied.
+    rate_hz : float
+        The sampling rate, in Hz.
+    channel_names : sequence of str, optional
+        A name for each channel; by default ``E1``, ``E2`` and so on.
+    annotations : iterable of Annotation, optional
+        Labelled times.
+    gaps : iterable of (int, int), optional
+        The start and stop of each run of samples that are only filler.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe import Annotation, ArraySignal
+    >>> odour = Annotation(onset_s=0.5, duration_s=1.0, text="odour")
+    >>> signal = ArraySignal(np.zeros((1000, 4)), 500, annotations=[odour], gaps=[(100, 150)])
+    >>> signal
+    <ArraySignal: 4 channels, 500 Hz, 2.0 s, 1 annotations>
+    >>> [(start, len(counts)) for start, counts in signal.blocks()]
+    [(0, 100), (150, 850)]
+    """
 
     def __init__(
         self,

@@ -17,11 +17,34 @@ from cortiframe.errors import CortiframeError
 
 @dataclass(frozen=True, kw_only=True)
 class StreamInfo:
+    """What a live source delivers.
+
+    Parameters
+    ----------
+    name : str
+        What to call the source in messages and recordings.
+    channel_names : tuple of str
+        A name for each channel.
+    rate_hz : float
+        The nominal sampling rate, in Hz.
+    uv_per_count : float
+        The µV in one count.
+    sample_bytes : {2, 3, 4}
+        How many bytes hold a count.
+    n_outputs : int, default 0
+        How many outputs can fire a stimulus.
+
+    Attributes
+    ----------
+    n_channels : int
+        The number of channels.
+    """
+
     name: str
     channel_names: tuple[str, ...]
     rate_hz: float
     uv_per_count: float
-    sample_bytes: int  #: how many bytes hold a count: 2, 3 or 4
+    sample_bytes: int
     n_outputs: int = 0
 
     @property
@@ -30,7 +53,23 @@ class StreamInfo:
 
 
 class Block(NamedTuple):
-    """Scans in a row. `flags` has the digital lines and the marks of the wire protocol."""
+    """Scans in a row. A scan is one sample of every channel.
+
+    Parameters
+    ----------
+    start : int
+        The index of the first scan.
+    counts : ndarray of int32, shape (scans, channels)
+        The samples, in steps of `StreamInfo.uv_per_count`.
+    flags : ndarray of uint16, shape (scans,)
+        Each scan's digital inputs (bits 0 to 7), outputs (8 to 11) and marks, as protocol/SPEC.md
+        lists them. A source that has none gives zeros.
+
+    Attributes
+    ----------
+    stop : int
+        The index after the last scan.
+    """
 
     start: int
     counts: Counts
@@ -41,7 +80,18 @@ class Block(NamedTuple):
         return self.start + len(self.flags)
 
     def between(self, start: int, stop: int) -> "Block":
-        """The part from sample `start` to `stop`, which may be empty."""
+        """Cut out a part, without copying it.
+
+        Parameters
+        ----------
+        start, stop : int
+            The first scan and the one after the last, counted as `Block.start` is.
+
+        Returns
+        -------
+        Block
+            The scans of this block in that range, which may be none.
+        """
         first = max(start, self.start)
         part = slice(first - self.start, max(stop, first) - self.start)
         return Block(first, self.counts[part], self.flags[part])
@@ -59,7 +109,17 @@ def joined(blocks: list[Block]) -> Iterator[Block]:
 
 
 class Event(NamedTuple):
-    """Something that happened at a sample. docs/formats.md lists the kinds and their details."""
+    """Something that happened at a sample.
+
+    Parameters
+    ----------
+    kind : str
+        Such as ``decision``, ``stimulus``, ``refused`` or ``lost``.
+    sample : int
+        The index of the scan at which it happened.
+    detail : dict
+        JSON-ready facts. docs/formats.md lists them for each kind.
+    """
 
     kind: str
     sample: int
@@ -73,6 +133,32 @@ class Event(NamedTuple):
 
 @dataclass
 class LinkHealth:
+    """The state of a source, which the source keeps up to date.
+
+    Parameters
+    ----------
+    connected : bool, default True
+        Whether the device can be reached.
+    armed : bool, default False
+        Whether stimuli may pass its gate.
+    sham : bool, default False
+        Whether it was last armed in sham, in which no pin is driven.
+    resent_samples : int, default 0
+        The scans that went missing and came when asked for again.
+    bad_frames : int, default 0
+        The damaged messages, in both directions.
+    overruns : int, default 0
+        The scans that the device overwrote before it had sent them.
+    reconnects : int, default 0
+        How often the connection was made again.
+    decisions_on_device : int, default 0
+        The device's own count of the decisions that it got.
+    device_heap_free : int, optional
+        Its free memory in bytes, if it says.
+    advice : list of str, optional
+        What the user could do to improve the link.
+    """
+
     connected: bool = True
     armed: bool = False
     sham: bool = False
@@ -80,42 +166,86 @@ class LinkHealth:
     bad_frames: int = 0
     overruns: int = 0
     reconnects: int = 0
-    decisions_on_device: int = 0  #: the device's own count
+    decisions_on_device: int = 0
     device_heap_free: int | None = None
     advice: list[str] = field(default_factory=list)
 
 
 class Source(ABC):
-    """A live source of samples, counted from 0 at `start()`.
+    """A live source of samples, counted from 0 at `start`.
 
-    Each sample comes once, in a `Block` or within a `lost` event, but not always in order.
+    Each sample comes once, in a `Block` or within a ``lost`` event, but not always in order. A
+    subclass needs `start`, `read` and `close`, and one with outputs also `arm`, `disarm`,
+    `heartbeat` and `answer`.
+
+    Parameters
+    ----------
+    info : StreamInfo
+        What it delivers.
+
+    Attributes
+    ----------
+    health : LinkHealth
+        Its state.
+    clock : SampleClock
+        Relates sample indices to `time.perf_counter`. Tell it of each arrival with
+        ``clock.observe(sample, time)``.
+    done : bool
+        Nothing more will come: the source has ended, or all is in after `stop`.
     """
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
         self.health = LinkHealth()
         self.clock = SampleClock(info.rate_hz)
-        #: Nothing more will come: the source has ended, or all is in after `stop()`.
         self.done = False
 
     @abstractmethod
-    def start(self) -> None: ...
+    def start(self) -> None:
+        """Begin to take samples."""
 
     @abstractmethod
     def read(self, timeout_s: float) -> list[Block | Event]:
-        """What has come since the last call, waiting up to `timeout_s` for anything."""
+        """Take what has come since the last call.
+
+        Parameters
+        ----------
+        timeout_s : float
+            The longest to wait for anything, in s.
+
+        Returns
+        -------
+        list of Block or Event
+            The samples and events, which may be none.
+        """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the port or stream."""
 
     def stop(self) -> None:
         """Take no more samples. Keep calling `read` until `done`."""
         self.done = True
 
     def arm(self, limits: Limits, *, sham: bool = False) -> None:
+        """Let stimuli fire.
+
+        Parameters
+        ----------
+        limits : Limits
+            What the device is to enforce.
+        sham : bool, default False
+            Let stimuli pass the gate and be logged, but drive no pin.
+
+        Raises
+        ------
+        CortiframeError
+            If the source has no outputs.
+        """
         raise CortiframeError(f"{self.info.name} has no outputs, so it cannot be armed")
 
     def disarm(self) -> None:
+        """Let no more stimuli fire."""
         self.health.armed = False
 
     def heartbeat(self) -> None:  # noqa: B027
@@ -124,4 +254,16 @@ class Source(ABC):
     def answer(  # noqa: B027
         self, number: int, decision: Decision, label_index: int, stimulus: Stimulus | None
     ) -> None:
-        """Send back a decision. They are numbered from 1."""
+        """Send a decision back to the device.
+
+        Parameters
+        ----------
+        number : int
+            The decision's number in this run, from 1.
+        decision : Decision
+            The decision, whose age the device checks.
+        label_index : int
+            The place of its label in `Model.labels`.
+        stimulus : Stimulus or None
+            What to fire, if anything.
+        """

@@ -7,12 +7,33 @@ DECISION_COLUMNS = ("time_s", "decided_s", "label", "confidence")
 
 @dataclass(frozen=True)
 class Decision:
-    """One classified frame. Times are sample indices, on the device's clock."""
+    """One classified frame. Its times are sample indices, on the device's clock.
 
-    sample: int  #: the middle of the frame, with the filter's delay taken out
-    decided_sample: int  #: the last sample used
+    Parameters
+    ----------
+    sample : int
+        The middle of the frame, with the filter's delay taken out.
+    decided_sample : int
+        The last sample that the decision used.
+    label : str
+        The class, which is one of `Model.labels`.
+    confidence : float
+        The model's confidence in that label, from 0 to 1.
+    rate_hz : float
+        The sampling rate, in Hz.
+
+    Attributes
+    ----------
+    time_s : float
+        `sample`, in s.
+    decided_s : float
+        `decided_sample`, in s.
+    """
+
+    sample: int
+    decided_sample: int
     label: str
-    confidence: float  #: 0 to 1
+    confidence: float
     rate_hz: float
 
     @property
@@ -24,5 +45,11 @@ class Decision:
         return self.decided_sample / self.rate_hz
 
     def row(self) -> tuple[float, float, str, float]:
-        """The values of `DECISION_COLUMNS`."""
+        """Give the decision as a row of a table.
+
+        Returns
+        -------
+        tuple of (float, float, str, float)
+            `time_s`, `decided_s`, `label` and `confidence`.
+        """
         return self.time_s, self.decided_s, self.label, self.confidence

@@ -10,7 +10,36 @@ from cortiframe.errors import CortiframeError
 
 @dataclass(frozen=True, kw_only=True)
 class Stimulus:
-    """`count` pulses on one output, `interval_ms` apart from onset to onset."""
+    """A pulse, or a train of pulses, on one of the device's outputs.
+
+    Parameters
+    ----------
+    output : int, default 0
+        Which output, from 0.
+    width_ms : float, default 1.0
+        Each pulse's length in ms, from 0.1.
+    count : int, default 1
+        The number of pulses, up to 65,535.
+    interval_ms : float, default 10.0
+        The time from one pulse's onset to the next, in ms. In a train it must exceed the width, and
+        both should be in steps of 0.25 ms.
+
+    Attributes
+    ----------
+    width_us, interval_us : int
+        The width and the interval in µs, as the device gets them.
+
+    Examples
+    --------
+    A rule for a `Rig`, which answers confident ``beta1`` frames with five pulses at 100 Hz:
+
+    >>> from cortiframe import Decision, Stimulus
+    >>> def rule(decision):
+    ...     if decision.label == "beta1" and decision.confidence > 0.8:
+    ...         return Stimulus(count=5, interval_ms=10)
+    >>> rule(Decision(1000, 1020, "beta1", 0.9, rate_hz=500))
+    Stimulus(output=0, width_ms=1.0, count=5, interval_ms=10)
+    """
 
     output: int = 0
     width_ms: float = 1.0
@@ -42,13 +71,31 @@ class Stimulus:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """What the device enforces by itself while it is armed."""
+    """What the device enforces by itself while it is armed.
 
-    deadline_ms: float = 50.0  #: the oldest that a decision's last sample may be
+    It refuses a stimulus that would break a limit, and refuses to arm with limits that are looser
+    than the ceilings in its rig.json.
+
+    Parameters
+    ----------
+    deadline_ms : float, default 50.0
+        The oldest that a decision's last sample may be, in ms.
+    max_pulse_ms : float, default 10.0
+        The longest pulse, in ms.
+    refractory_ms : float, default 100.0
+        The least time from the end of one stimulus to the start of the next, in ms.
+    max_duty : float, default 0.1
+        The most that a stimulus's time high may be of the time until the next may start, from 0.001
+        to 1.
+    heartbeat_ms : float, default 300.0
+        The device disarms after this long without a heartbeat from the loop, from 100 to 60,000 ms.
+    """
+
+    deadline_ms: float = 50.0
     max_pulse_ms: float = 10.0
-    refractory_ms: float = 100.0  #: from the end of one stimulus to the start of the next
-    max_duty: float = 0.1  #: the time high, over the time until the next stimulus may start
-    heartbeat_ms: float = 300.0  #: this long without one disarms the device
+    refractory_ms: float = 100.0
+    max_duty: float = 0.1
+    heartbeat_ms: float = 300.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

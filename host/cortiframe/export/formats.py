@@ -17,11 +17,32 @@ _WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision"}
 def export(
     signal: Any, path: PathLike, *, overwrite: bool = False, progress: Progress | None = None
 ) -> list[str]:
-    """Write a signal with its annotations, gaps and positions, in the format of `path`'s ending.
+    """Write a signal, with its annotations, gaps and positions, in a format that others read.
 
-    The endings are .bdf, .edf, .fif and .vhdr. A name that ends in `bids` makes a BIDS data set,
-    and `ROOT/sub-01/ieeg/sub-01_task-odour_ieeg.vhdr` adds to one. `signal` is a `Signal`, a
-    path or an MNE `Raw`. Returns notes on whatever the format could not hold as it was.
+    Parameters
+    ----------
+    signal : Signal, path-like or mne.io.Raw
+        What to write.
+    path : path-like
+        Its ending chooses the format: .bdf, .edf, .fif or .vhdr. A name that ends in ``bids`` makes
+        a BIDS data set, and ``ROOT/sub-01/ieeg/sub-01_task-odour_ieeg.vhdr`` adds to one.
+    overwrite : bool, default False
+        Replace an output that exists.
+    progress : callable, optional
+        Called with the stage, in words, and the fraction of it that is done.
+
+    Returns
+    -------
+    list of str
+        Notes on whatever the format could not hold as it was.
+
+    Examples
+    --------
+    >>> from cortiframe import open_signal, simulate
+    >>> from cortiframe.export import export
+    >>> notes = export(simulate(2), "cortex.bdf")
+    >>> open_signal("cortex.bdf").annotations[0].text
+    'beta1'
     """
     signal, path = as_signal(signal), Path(path)
     name = "bids" if is_bids(path) else _WRITERS.get(path.suffix.lower())

@@ -113,10 +113,28 @@ class _Picked(Signal):
 
 
 def pick(signal: Signal, channels: Selection | None) -> Signal:
-    """Some of a signal's channels, in the order given; None keeps them all.
+    """Choose some of a signal's channels, without reading or copying samples.
 
-    `channels` is a list of names, or text such as "1-64" or "C3,Cz,C4". Counts, gaps, skipped
-    spans, annotations and positions are kept.
+    Parameters
+    ----------
+    signal : Signal
+        The signal to choose from.
+    channels : str, sequence of str or None
+        Names, or text such as ``"1-64"`` or ``"C3,Cz,C4"``, in which numbers count from 1. None
+        keeps them all.
+
+    Returns
+    -------
+    Signal
+        Those channels in the order given, with the same counts, gaps, skipped spans, annotations
+        and positions.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate
+    >>> from cortiframe.files import pick
+    >>> pick(simulate(1), "E9,1-3").channel_names
+    ('E9', 'E1', 'E2', 'E3')
     """
     everything = range(signal.n_channels)
     names = signal.channel_names

@@ -13,14 +13,30 @@ from cortiframe.errors import CortiframeError
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Electrodes in a plane. `kind`, `shape` and `pitch_mm` describe those that are `placed`."""
+    """Electrodes in a plane. Make one with `parse_layout`, `layout_of` or `from_positions`.
 
-    positions_mm: Floats  #: (channels, 2); NaN for a channel whose position is unknown
+    Parameters
+    ----------
+    positions_mm : ndarray, shape (channels, 2)
+        Where each electrode lies, in mm; NaN where that is unknown.
+    kind : {"grid", "line", "free"}
+        What the electrodes that have a position form.
+    shape : tuple of int, or None
+        Their rows and columns, filled row by row. A line is one row, and a free layout has None.
+    pitch_mm : float
+        The median distance between neighbours, in mm.
+    stated_mm : ndarray, shape (channels, 2 or 3), optional
+        The positions as they were given, in mm, before any flattening.
+    notes : tuple of str, optional
+        What the user should know about where the positions came from.
+    """
+
+    positions_mm: Floats
     kind: Literal["grid", "line", "free"]
-    shape: tuple[int, int] | None  #: (rows, columns), filled row by row; a line is one row
-    pitch_mm: float  #: the median distance between neighbours
-    stated_mm: Floats | None = None  #: (channels, 2 or 3), as given, before any flattening
-    notes: tuple[str, ...] = ()  #: what the user should know about where it came from
+    shape: tuple[int, int] | None
+    pitch_mm: float
+    stated_mm: Floats | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def placed(self) -> NDArray[np.bool_]:
@@ -29,7 +45,20 @@ class Layout:
 
     @classmethod
     def from_positions(cls, positions_mm: ArrayLike, notes: Sequence[str] = ()) -> "Layout":
-        """Recognise a grid or line in positions shaped (channels, 2 or 3), and flatten them."""
+        """Flatten positions, and recognise a grid or a line in them.
+
+        Parameters
+        ----------
+        positions_mm : array_like, shape (channels, 2 or 3)
+            Where each electrode lies, in mm; NaN where that is unknown.
+        notes : sequence of str, optional
+            Notes to keep, before those on how the positions were flattened.
+
+        Returns
+        -------
+        Layout
+            A bent grid is laid flat. Other positions in space are projected to a plane.
+        """
         stated = np.array(positions_mm, dtype=np.float64)
         if stated.ndim != 2 or stated.shape[1] not in (2, 3):
             raise CortiframeError(f"expected positions (channels, 2 or 3), got {stated.shape}")

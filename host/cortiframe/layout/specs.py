@@ -19,10 +19,26 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
-    """The layout that `spec` gives to these channels.
+    """Place channels as a ``--layout`` text says.
 
-    `spec` is `grid:ROWSxCOLUMNS:PITCH_MM`, `line:COUNT:PITCH_MM`, the name of one of MNE's
-    montages, or the path of a BIDS `electrodes.tsv`.
+    Parameters
+    ----------
+    spec : str or path-like
+        ``grid:ROWSxCOLUMNS:PITCH_MM``, ``line:COUNT:PITCH_MM``, the name of one of MNE's montages,
+        or the path of a BIDS ``electrodes.tsv``.
+    channel_names : sequence of str
+        The channels. They fill a grid or line in order, and are otherwise looked up by name.
+
+    Returns
+    -------
+    Layout
+        One place for each channel, in the same order.
+
+    Examples
+    --------
+    >>> from cortiframe.layout import parse_layout
+    >>> print(parse_layout("grid:2x3:0.5", ["A1", "A2", "A3", "B1", "B2", "B3"]))
+    grid, 2x3, 0.5 mm apart
     """
     text = str(spec).strip()
     if text.lower().startswith(("grid:", "line:")):
@@ -43,7 +59,21 @@ def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
 
 
 def layout_of(signal: Signal, spec: PathLike | Layout | None = None) -> Layout | None:
-    """The layout in `spec`; or else from the signal's positions, or its 10-05 names; or None."""
+    """Find where a signal's electrodes lie.
+
+    Parameters
+    ----------
+    signal : Signal
+        The signal whose channels are to be placed.
+    spec : str, path-like or Layout, optional
+        A layout, or what `parse_layout` takes. By default the signal's own positions are used, or
+        else those of its names in the 10-05 system.
+
+    Returns
+    -------
+    Layout or None
+        None if nothing says where the electrodes lie.
+    """
     if isinstance(spec, Layout):
         if len(spec.positions_mm) != signal.n_channels:
             raise CortiframeError(

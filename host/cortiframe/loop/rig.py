@@ -31,12 +31,46 @@ _POLL_S = 0.02
 
 
 class Rig:
-    """Acquires from `source`, records, classifies, and answers the device. Use it in a `with`.
+    """One run of the closed loop: it acquires, records, classifies and answers the device.
 
-    `source` is a serial port, a pyserial URL, or a `Source`, which the rig then owns. `rule` is
-    called with each decision and returns a `Stimulus` or None. Nothing fires until `arm()`.
-    Detection is blanked during a stimulus and for `blank_ms` after it. Decisions wait at most
-    `hold_ms` for samples that are being sent again. `settings` are stored in the recording.
+    Use it in a ``with`` block, which disarms and closes it. Nothing fires until `arm`.
+
+    Parameters
+    ----------
+    source : str or Source
+        A serial port, a pyserial URL, or a `Source`, which the rig then owns and closes.
+    model : Model or path-like, optional
+        Makes the decisions. Without one the rig only acquires and records.
+    record : path-like, optional
+        A new file for the samples, events and settings.
+    rule : callable, optional
+        Called with each `Decision`; returns a `Stimulus` or None.
+    limits : Limits, optional
+        What the device enforces while it is armed; by default ``Limits()``.
+    blank_ms : float, default 20.0
+        Detection is blanked during a stimulus and for this long after it, in ms.
+    hold_ms : float, default 30.0
+        The longest that decisions wait for samples that are being sent again, in ms.
+    listeners : iterable of Listener, optional
+        Each is told of the samples and events.
+    settings : dict, optional
+        Further facts to store in the recording.
+
+    Attributes
+    ----------
+    info : StreamInfo
+        The source's channels and rate.
+    electrodes : ElectrodeCheck
+        Its ``states`` say whether each channel is good.
+
+    Examples
+    --------
+    >>> from cortiframe import Rig
+    >>> from cortiframe_hil import Emulator
+    >>> with Emulator(fast=True) as board, Rig(board.port, record="first.rec") as rig:
+    ...     status = rig.run(seconds=1)
+    >>> status["stopped_by"], status["lost_samples"], status["stimuli"]
+    ('finished', 0, 0)
     """
 
     def __init__(
@@ -116,7 +150,13 @@ class Rig:
         return f"<Rig: {self.info.name}, {state}, {self._acquisition.samples} samples>"
 
     def arm(self, *, sham: bool = False) -> None:
-        """Let stimuli fire, until any fault. In sham they pass the gate and drive no pin."""
+        """Let stimuli fire, until any fault. Before the run, it takes effect at the start.
+
+        Parameters
+        ----------
+        sham : bool, default False
+            Let stimuli pass the gate and be logged, but drive no pin.
+        """
         with self._acquisition.lock:
             if self._started:
                 if self.source.health.armed or self._acquisition.disarm_wanted:
@@ -132,17 +172,45 @@ class Rig:
         self._acquisition.disarm_wanted = self._started
 
     def stop(self, cause: str = "stopped") -> None:
-        """End the run. Safe from any thread or a signal handler."""
+        """End the run. Safe from any thread or a signal handler.
+
+        Parameters
+        ----------
+        cause : str, default "stopped"
+            What `status` gives as ``stopped_by``. The first cause is kept.
+        """
         self._stopped_by = self._stopped_by or cause
 
     def run(self, seconds: float | None = None) -> dict[str, Any]:
-        """Run for `seconds` of samples, or until stopped, and return the final `status()`."""
+        """Run to the end, and close. A rig runs once.
+
+        Parameters
+        ----------
+        seconds : float, optional
+            How many seconds of samples to take; by default until `stop` or the source's end.
+
+        Returns
+        -------
+        dict
+            The final `status`.
+        """
         for _ in self.decisions(seconds):
             pass
         return self.status()
 
     def decisions(self, seconds: float | None = None) -> Iterator[Decision]:
-        """Run as `run` does, yielding each decision after it has been sent."""
+        """Run as `run` does, handing over each decision.
+
+        Parameters
+        ----------
+        seconds : float, optional
+            How many seconds of samples to take; by default until `stop` or the source's end.
+
+        Yields
+        ------
+        Decision
+            Each one after it has been sent to the device. The loop waits while you handle it.
+        """
         if self._started or self._closed:
             raise CortiframeError("a rig runs once; make a new one")
         acquisition = self._acquisition
@@ -170,7 +238,16 @@ class Rig:
         self.close()
 
     def status(self) -> dict[str, Any]:
-        """The counts and the health of the run so far."""
+        """Report on the run so far.
+
+        Returns
+        -------
+        dict
+            JSON-ready counts, such as ``samples``, ``lost_samples``, ``decisions``, ``stimuli`` and
+            ``refused`` (by cause); ``latency_ms``, the recent median from a decision's last sample
+            to the device's acting on it; ``bad_channels``; ``stopped_by``; and the fields of
+            `LinkHealth`.
+        """
         acquisition, tally = self._acquisition, self._tally
         states = zip(self.info.channel_names, self.electrodes.states, strict=True)
         return {

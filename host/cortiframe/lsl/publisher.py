@@ -16,9 +16,16 @@ _DRAIN_S = 0.3  # closing an outlet drops what it has not sent
 
 
 class LslPublisher(Listener):
-    """The streams `name` (µV as doubles, exactly as recorded) and `name`-markers.
+    """A `Listener` that publishes a run on Lab Streaming Layer, timed by the device's clock.
 
-    An inlet gets only what is pushed after it connects, so `wait_s` holds the start for one.
+    Parameters
+    ----------
+    name : str, default "cortiframe"
+        The name of the stream of samples, which are µV as doubles, exactly as recorded. Events go
+        to a second stream, with ``-markers`` after the name.
+    wait_s : float, default 0.0
+        Hold the run's start for up to this many seconds, until an inlet connects. An inlet gets
+        only what is pushed after that.
     """
 
     def __init__(self, name: str = "cortiframe", *, wait_s: float = 0.0) -> None:

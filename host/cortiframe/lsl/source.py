@@ -20,9 +20,25 @@ _SILENCE_S = 5.0
 
 
 class LslSource(Source):
-    """The stream called `name`. It has no outputs, so decisions are not acknowledged.
+    """A Lab Streaming Layer stream as the `Source` of a run, which ends when the stream does.
 
-    `channels` and `unit` are as for files. The run ends when the stream does.
+    It has no outputs, so decisions are not acknowledged.
+
+    Parameters
+    ----------
+    name : str
+        The stream's name. Only this computer is searched, unless `allow_network` was called.
+    channels : str or sequence of str, optional
+        Names, or text such as ``"1-64"``; by default the channels that hold brain signals.
+    unit : {"uV", "mV", "V"}, optional
+        The unit of the samples, as for `open_signal`.
+    timeout_s : float, default 5.0
+        The longest to look for the stream, in s.
+
+    Attributes
+    ----------
+    notes : list of str
+        What the user should know about how the stream is read.
     """
 
     def __init__(
@@ -52,7 +68,6 @@ class LslSource(Source):
             naming.classify(listed, unit)
             self._columns, left_out = naming.choose(listed, channels)
             chosen = [listed[column] for column in self._columns]
-            #: What the user should know about how the stream is read.
             self.notes = naming.unit_notes(chosen, unit)
         except CortiframeError as error:
             raise CortiframeError(f"the LSL stream {name!r}: {error}") from error

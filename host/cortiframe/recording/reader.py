@@ -21,11 +21,21 @@ from cortiframe_protocol.messages import BAD_CHIP, MISSED
 
 
 class Recording(Signal):
-    """A recording on disk. A gap reads as the last value before it."""
+    """A recording on disk, as a `Signal`. A gap reads as the last value before it.
+
+    Parameters
+    ----------
+    path : path-like
+        The file. `open_recording` checks first that it is a recording.
+
+    Attributes
+    ----------
+    events : list of Event
+        Everything that happened besides samples, in the order in which the host learnt of it.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        #: Everything that happened besides samples, in the order in which the host learnt of it.
         self.events: list[Event] = []
         self._flag_spans: dict[int, list[Span]] = defaultdict(list)
         self._cache: tuple[int, Block] | None = None
@@ -141,6 +151,31 @@ class Recording(Signal):
 
 
 def open_recording(path: PathLike) -> Recording:
+    """Open a recording, with its events and decisions.
+
+    Of a file that is cut off or damaged, every whole block is kept, and ``notes`` says so.
+
+    Parameters
+    ----------
+    path : path-like
+        A file written by `Rig`, `Recorder` or ``cortiframe run``.
+
+    Returns
+    -------
+    Recording
+        The samples stay on disk until they are read.
+
+    Examples
+    --------
+    >>> from cortiframe import Rig
+    >>> from cortiframe.recording import open_recording
+    >>> from cortiframe_hil import Emulator
+    >>> with Emulator(fast=True) as board, Rig(board.port, record="first.rec") as rig:
+    ...     _ = rig.run(seconds=1)
+    >>> recording = open_recording("first.rec")
+    >>> recording.read_uv(0, 100).shape, recording.gaps, recording.events[-1].kind
+    ((100, 64), [], 'closed')
+    """
     if not is_recording(path):
         raise CortiframeError(f"{path} is not a cortiframe recording")
     return Recording(path)

@@ -29,7 +29,24 @@ def check_recording_path(path: PathLike) -> None:
 
 
 class Recorder:
-    """Blocks may come in any order. `error` says why writing has stopped, if it has."""
+    """Writes a recording from a thread of its own, and syncs it to the disk every 0.4 s.
+
+    `Rig` uses one. On its own, call `start`, then `add`, then `close`.
+
+    Parameters
+    ----------
+    path : path-like
+        The file, which must not exist yet.
+    info : StreamInfo
+        The channels, rate and scale of the samples.
+    settings : dict
+        Facts to store as JSON, which open as ``metadata["settings"]``.
+
+    Attributes
+    ----------
+    error : CortiframeError or None
+        Why writing has stopped, if it has. It is never raised here, so check it.
+    """
 
     def __init__(self, path: PathLike, info: StreamInfo, settings: dict[str, Any]) -> None:
         check_recording_path(path)
@@ -49,12 +66,19 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
 
     def start(self) -> None:
-        """Now is the time of the first sample."""
+        """Begin to write, taking now as the time of the first sample."""
         self._header["start_time"] = datetime.now(UTC).isoformat()
         self._settings = chunks.encode_chunk(chunks.SETTINGS, _json(self._header))
         self._thread.start()
 
     def add(self, item: Block | Event) -> None:
+        """Queue samples or an event, without waiting for the disk.
+
+        Parameters
+        ----------
+        item : Block or Event
+            What to store. Blocks may come in any order.
+        """
         if self.error:
             return
         self._items.append(item)

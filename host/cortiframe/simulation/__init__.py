@@ -2,7 +2,8 @@
 
 from cortiframe.simulation.evoked import EvokedResponse
 from cortiframe.simulation.planting import DEFAULT_STRENGTH, FRAME_LABELS, PAPER_BANDS
-from cortiframe.simulation.simulator import SimulatedSignal, Simulator, simulate, wave_to_pulse
+from cortiframe.simulation.signals import SimulatedSignal, simulate
+from cortiframe.simulation.simulator import Simulator, wave_to_pulse
 
 __all__ = [
     "DEFAULT_STRENGTH",

@@ -13,18 +13,35 @@ _DECAYS_KEPT = 10  # a response ends after this many time constants
 
 @dataclass(frozen=True, kw_only=True)
 class EvokedResponse:
-    """A damped oscillation (Freeman and Quian Quiroga 2013, eq. 9.1), largest mid-array.
+    """The simulator's response to a stimulus: a damped oscillation, largest mid-array.
 
-    The peak of response k, counted from 0, is `peak_uv` times
-    `1 - habituation * (1 - exp(-k / habituation_trials))`.
+    It follows Freeman and Quian Quiroga (2013), eq. 9.1. The peak of response k, counted from 0, is
+    `peak_uv` times ``1 - habituation * (1 - exp(-k / habituation_trials))``.
+
+    Parameters
+    ----------
+    peak_uv : float, default 150.0
+        The first response's peak, in µV.
+    latency_ms : float, default 40.0
+        The mean time from the stimulus to the start of the oscillation, in ms.
+    jitter_ms : float, default 8.0
+        The latency's SD, in ms.
+    frequency_hz : float, default 6.0
+        The oscillation's frequency, in Hz.
+    decay_per_s : float, default 12.0
+        The rate at which its envelope decays, in 1/s.
+    habituation : float, default 0.4
+        The share of the peak that is lost in the end, from 0 to 1.
+    habituation_trials : float, default 10.0
+        The number of stimuli in which 63% of that loss comes about.
     """
 
     peak_uv: float = 150.0
-    latency_ms: float = 40.0  #: from the stimulus to the start of the oscillation
-    jitter_ms: float = 8.0  #: the latency's SD
+    latency_ms: float = 40.0
+    jitter_ms: float = 8.0
     frequency_hz: float = 6.0
     decay_per_s: float = 12.0
-    habituation: float = 0.4  #: the share of the peak that is lost in the end
+    habituation: float = 0.4
     habituation_trials: float = 10.0
 
     def __post_init__(self) -> None:
@@ -38,7 +55,22 @@ class EvokedResponse:
             )
 
     def waveform(self, trial: int, rate_hz: float, rng: np.random.Generator) -> Floats:
-        """One response in µV, from the stimulus on."""
+        """Make one response.
+
+        Parameters
+        ----------
+        trial : int
+            How many stimuli came before this one.
+        rate_hz : float
+            The sampling rate, in Hz.
+        rng : numpy.random.Generator
+            Draws the latency.
+
+        Returns
+        -------
+        ndarray, shape (scans,)
+            The response in µV, from the stimulus until it has died away.
+        """
         latency = max(0.0, rng.normal(self.latency_ms, self.jitter_ms)) / 1000
         n = math.ceil((latency + _DECAYS_KEPT / self.decay_per_s) * rate_hz)
         t = np.maximum(np.arange(n) / rate_hz - latency, 0.0)

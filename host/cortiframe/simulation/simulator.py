@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +12,10 @@ from cortiframe._core.types import Floats
 from cortiframe._core.validation import check_band, check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.layout.geometry import grid_positions
-from cortiframe.signals import Annotation, ArraySignal, Signal, default_names
+from cortiframe.signals import Annotation, default_names
 from cortiframe.simulation import noise, planting
 from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
+from cortiframe.simulation.settings import Default, describes_settings
 from cortiframe.simulation.tissue import SPECIES, mixing_matrix
 
 STATES = ("asleep", "resting", "active")
@@ -27,7 +27,22 @@ _MAX_FRAMES_KEPT = 100_000  # for a caller who never takes them
 
 
 def wave_to_pulse(v: ArrayLike, q_max: float = 5.0) -> Floats:
-    """Freeman's asymmetric sigmoid: 0 with unit gain at 0, steepest at ln(q_max), -1 at least."""
+    """Freeman's asymmetric sigmoid, from a population's wave amplitude to its pulse density.
+
+    It is 0 with unit gain at 0, steepest at ``ln(q_max)``, and never below -1.
+
+    Parameters
+    ----------
+    v : array_like
+        Wave amplitudes, without unit.
+    q_max : float, default 5.0
+        The upper asymptote.
+
+    Returns
+    -------
+    ndarray
+        Pulse densities, shaped like `v`: 0 is the resting rate, and -1 is silence.
+    """
     drive = np.expm1(np.minimum(v, 50.0))
     return np.maximum(-q_max * np.expm1(-drive / q_max), -1.0)
 
@@ -37,35 +52,58 @@ def _choice(name: str, value: str, allowed: tuple[str, ...]) -> None:
         raise CortiframeError(f"{name} {value!r} is unknown; choose from {', '.join(allowed)}")
 
 
+@describes_settings
 class Simulator:
-    """Endless simulated ECoG in µV. The samples depend on the seed, not on how they are read.
+    """Endless simulated ECoG, after Freeman (2006), made in constant memory.
 
-    `strength` is the carrier's RMS over the resting background's RMS in the band observed.
-    `jitter_ms` lengthens each gap between frames by up to that much. A `pattern_seed` replaces
-    the paper's four patterns with random ones; simulations that share it share the patterns.
-    `sigmoid` is the asymptote of `wave_to_pulse`, applied in units of the background's SD.
-    `shared` is the share of the background's variance that is common to all channels.
+    The samples depend on the seed, and not on how many are read at a time.
+
+    Parameters
+    ----------
+    {settings}
+
+    Attributes
+    ----------
+    rate_hz : float
+        The sampling rate, in Hz.
+    channel_names : tuple of str
+        ``E1``, ``E2`` and so on, row by row.
+    positions_mm : ndarray, shape (channels, 2)
+        Where the electrodes lie, in mm.
+    patterns : ndarray, shape (4, channels)
+        The frames' amplitude patterns, each of RMS 1, in the order of `FRAME_LABELS`.
+    position : int
+        The number of scans read so far.
+
+    Examples
+    --------
+    >>> from cortiframe import Simulator
+    >>> cortex = Simulator("rabbit", seed=1)
+    >>> cortex.read(100).shape
+    (100, 64)
+    >>> [(frame.onset_s, frame.text) for frame in cortex.take_frames()]
+    [(0.024, 'beta1'), (0.148, 'gamma1')]
     """
 
     def __init__(
         self,
-        species: str = "rabbit",
-        state: str = "active",
+        species: str = Default.species,
+        state: str = Default.state,
         *,
-        seed: int = 0,
-        strength: float = planting.DEFAULT_STRENGTH,
-        jitter_ms: float = 0.0,
-        random_order: bool = False,
+        seed: int = Default.seed,
+        strength: float = Default.strength,
+        jitter_ms: float = Default.jitter_ms,
+        random_order: bool = Default.random_order,
         pattern_seed: int | None = None,
-        background: str = "power-law",
-        shared: float = 0.25,
+        background: str = Default.background,
+        shared: float = Default.shared,
         sigmoid: float | None = None,
         mains_hz: float | None = None,
-        mains_uv: float = 20.0,
-        noise_uv: float = 0.0,
+        mains_uv: float = Default.mains_uv,
+        noise_uv: float = Default.noise_uv,
         evoked: EvokedResponse | None = None,
         rate_hz: float | None = None,
-        grid: tuple[int, int] = (8, 8),
+        grid: tuple[int, int] = Default.grid,
     ) -> None:
         _choice("species", species, tuple(SPECIES))
         _choice("state", state, STATES)
@@ -87,9 +125,7 @@ class Simulator:
 
         self.channel_names = tuple(default_names(n_channels))
         self.positions_mm = grid_positions(*grid, tissue.pitch_mm)
-        #: The amplitude patterns, (4, channels), in the order of `FRAME_LABELS`.
         self.patterns = planting.frame_patterns(n_channels, pattern_seed)
-        #: The number of samples read so far.
         self.position = 0
 
         self._timing_seed, *seeds = np.random.SeedSequence(seed).spawn(7)
@@ -133,7 +169,18 @@ class Simulator:
         self._unread = np.zeros((0, n_channels))
 
     def read(self, n: int) -> Floats:
-        """The next `n` scans in µV, shaped (n, channels)."""
+        """Make the next scans.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+
+        Returns
+        -------
+        ndarray, shape (n, channels)
+            The samples, in µV.
+        """
         out = np.empty((n, len(self.channel_names)))
         done = 0
         while done < n:
@@ -152,13 +199,30 @@ class Simulator:
         return out
 
     def take_frames(self) -> list[Annotation]:
-        """The planted frames that began in what was read since the last call."""
+        """Take the planted frames that began in what was read since the last call.
+
+        Returns
+        -------
+        list of Annotation
+            The frames in order, each with its label as the text.
+        """
         frames = list(self._frames)
         self._frames.clear()
         return frames
 
     def frames_before(self, sample: int) -> list[Annotation]:
-        """All frames that begin before `sample`, read or not."""
+        """List the frames that begin before a sample, whether or not it has been read.
+
+        Parameters
+        ----------
+        sample : int
+            A sample's index, from 0.
+
+        Returns
+        -------
+        list of Annotation
+            The frames in order, each with its label as the text.
+        """
         return [
             self._annotation(f) for f in takewhile(lambda f: f.start < sample, self._schedule())
         ]
@@ -201,69 +265,3 @@ class Simulator:
         if self._noise_uv:
             uv += self._noise_uv * self._sensor_rng.standard_normal(uv.shape)
         return uv
-
-
-class SimulatedSignal(Signal):
-    """A simulation of a fixed length that is made as it is read, in constant memory.
-
-    Reading backwards starts it again. With `stimulus_interval_s`, a stimulus comes at that
-    interval, each with a `stimulus` annotation. Other settings are those of `Simulator`.
-    """
-
-    def __init__(
-        self, seconds: float, *args: str, stimulus_interval_s: float | None = None, **settings: Any
-    ) -> None:
-        self._restart = lambda: Simulator(*args, **settings)
-        self._simulator = self._restart()
-        rate = self._simulator.rate_hz
-        if not 1 / rate <= seconds <= 7 * 86400:
-            raise CortiframeError(f"cannot simulate {seconds:g} s; give one sample to 7 days")
-        n = round(seconds * rate)
-        self._stimuli = range(0)
-        if stimulus_interval_s is not None:
-            if not 1 / rate <= stimulus_interval_s < seconds:
-                raise CortiframeError(
-                    f"the stimulus interval, {stimulus_interval_s:g} s, must be longer than a "
-                    f"sample and shorter than the simulation"
-                )
-            step = round(stimulus_interval_s * rate)
-            self._stimuli = range(step, n, step)
-        annotations = [
-            Annotation(frame.onset_s, min(frame.duration_s, n / rate - frame.onset_s), frame.text)
-            for frame in self._simulator.frames_before(n)
-        ]
-        annotations += [Annotation(sample / rate, 0.0, "stimulus") for sample in self._stimuli]
-        super().__init__(
-            channel_names=self._simulator.channel_names,
-            rate_hz=rate,
-            n_samples=n,
-            annotations=annotations,
-        )
-        self.positions_mm = self._simulator.positions_mm
-
-    def read_uv(self, start: int, stop: int) -> Floats:
-        if start < self._simulator.position:
-            self._simulator = self._restart()
-        while self._simulator.position < start:
-            self._advance(min(start, self._simulator.position + 4096))
-        return self._advance(stop)
-
-    def _advance(self, stop: int) -> Floats:
-        simulator, stimuli = self._simulator, self._stimuli
-        pieces = []
-        passed = len(range(stimuli.start, simulator.position, stimuli.step))
-        for sample in takewhile(lambda sample: sample < stop, stimuli[passed:]):
-            pieces.append(simulator.read(sample - simulator.position))
-            simulator.stimulate()
-        last = simulator.read(stop - simulator.position)
-        return np.vstack([*pieces, last]) if pieces else last
-
-
-def simulate(seconds: float, *args: str, **settings: Any) -> ArraySignal:
-    """A simulation held in memory, with its frames as annotations. See `SimulatedSignal`."""
-    source = SimulatedSignal(seconds, *args, **settings)
-    signal = ArraySignal(
-        source.read_uv(0, source.n_samples), source.rate_hz, annotations=source.annotations
-    )
-    signal.positions_mm = source.positions_mm
-    return signal

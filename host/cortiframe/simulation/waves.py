@@ -66,12 +66,43 @@ def simulate_waves(
     snr_db: float = 20.0,
     seed: int = 0,
 ) -> ArraySignal:
-    """A 0.4 s burst every 0.6 s, each with the phase pattern of `wave_phase`.
+    """Simulate bursts with a known pattern of phase, 0.4 s long and 0.6 s apart, in white noise.
 
-    The array is 8 x 8 at 0.79 mm unless positions are given. Unless set, each burst draws its
-    apex within the array and the sign of a 0.1 rad/mm gradient. `snr_db` is a burst's power
-    against that of the white noise on each channel. The truth is in the annotations and, as
-    numbers, in `metadata["waves"]`.
+    Parameters
+    ----------
+    kind : {"cone", "plane", "vortex"}
+        A cone's phase changes with distance from the apex, and a plane wave's along the line from
+        the array's centre to the apex. A vortex turns once round the apex.
+    seconds : float
+        The length in s, from 0.6.
+    rate_hz : float, default 500.0
+        The sampling rate, in Hz.
+    positions_mm : array_like, shape (channels, 2), optional
+        Where the electrodes lie, in mm; by default 8 × 8, 0.79 mm apart.
+    carrier_hz : float, default 20.0
+        The bursts' frequency, in Hz.
+    gradient_rad_mm : float, optional
+        The slope of phase, in rad/mm. A negative one makes a cone's apex lead, and a vortex turn
+        clockwise. By default each burst draws 0.1 or -0.1.
+    apex_mm : sequence of float, optional
+        The apex's x and y, in mm. By default each burst draws one within the array.
+    snr_db : float, default 20.0
+        A burst's power against that of the noise on each channel, in dB.
+    seed : int, default 0
+        The same seed and settings give the same samples.
+
+    Returns
+    -------
+    ArraySignal
+        The samples, in µV. The truth is in the annotations and, as numbers, in
+        ``metadata["waves"]``.
+
+    Examples
+    --------
+    >>> from cortiframe.simulation.waves import simulate_waves
+    >>> signal = simulate_waves("cone", 1.2, gradient_rad_mm=-0.1, apex_mm=(2, 3))
+    >>> signal.metadata["waves"][0]
+    {'onset_s': 0.2, 'offset_s': 0.6, 'apex_mm': [2.0, 3.0], 'gradient_rad_mm': -0.1}
     """
     if positions_mm is None:
         positions_mm = 0.79 * np.indices((8, 8)).reshape(2, -1).T[:, ::-1]

@@ -26,7 +26,20 @@ _MOST_WAITING = 2000  # blocks and events
 
 
 class LiveView(Listener):
-    """Traces, He, patterns and health. The space bar or Escape disarms; closing it does not."""
+    """A `Listener` that shows a run in a window: traces, He, patterns and health.
+
+    The space bar or Escape disarms the rig; closing the window does not.
+
+    Parameters
+    ----------
+    positions_mm : array_like, shape (channels, 2), optional
+        Where the electrodes lie, in mm, for drawing the patterns.
+
+    Attributes
+    ----------
+    process : subprocess.Popen
+        The window's process, once the run has started.
+    """
 
     def __init__(self, *, positions_mm: ArrayLike | None = None) -> None:
         for module in ("pyqtgraph", "PySide6"):

@@ -1,3 +1,4 @@
+import inspect
 from collections import Counter
 
 import mne
@@ -143,3 +144,12 @@ def test_the_command_takes_a_rate(cli, tmp_path, options):
     assert cli("simulate", tmp_path / "a.bdf", "--seconds", 2, "--rate", 250, *options).status == 0
     raw = mne.io.read_raw_bdf(tmp_path / "a.bdf", verbose="error")
     assert (raw.info["sfreq"], raw.n_times) == (250, 500)
+
+
+@pytest.mark.parametrize("make", [simulate, SimulatedSignal])
+def test_a_fixed_length_takes_the_simulators_own_settings(make):
+    _seconds, *settings, _interval = inspect.signature(make).parameters.values()
+    assert settings == list(inspect.signature(Simulator).parameters.values())
+    options = {"seed": 3, "grid": (2, 3), "mains_hz": 50, "noise_uv": 1, "sigmoid": 4}
+    expected = Simulator("human", "resting", **options).read(200)
+    assert np.array_equal(make(1, "human", "resting", **options).read_uv(0, 200), expected)
