@@ -196,11 +196,13 @@ def test_memory_stays_flat_on_host_and_device(emulator, tmp_path):
                 host.append(
                     len(snapshot.filter_traces([tracemalloc.Filter(True, "*corti*")]).traces)
                 )
-                board.append(rig.status()["device_heap_free"] or 0)
+                board.append(rig.status()["device_heap_free"])
     tracemalloc.stop()
     assert rig.status()["lost_samples"] == 0
     assert host[1] - host[0] < 2000  # objects, over 5,500 packets
-    assert board[0] - board[1] < 3000
+    if device.interpreter == "micropython":  # CPython has no heap of the board's to measure
+        assert None not in board
+        assert board[0] - board[1] < 3000
 
 
 def test_decisions_wait_only_so_long_for_a_hole():
