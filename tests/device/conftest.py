@@ -1,4 +1,5 @@
 import time
+from contextlib import ExitStack
 
 import pytest
 
@@ -8,10 +9,13 @@ from cortiframe_protocol import messages as m
 
 
 class Host:
-    """A bare host that sends what it is told to."""
+    """A bare host that sends what it is told to.
 
-    def __init__(self, device, link):
-        self.device, self.link = device, link
+    Unless it may `hurry`, it admits to no sample, which holds a fast board to real time.
+    """
+
+    def __init__(self, device, link, hurry=True):
+        self.device, self.link, self.hurry = device, link, hurry
         self.head = self.beat = self.number = 0
         self.events = []
         link.hello()
@@ -27,7 +31,7 @@ class Host:
         while time.monotonic() < end and not until():
             if beat:
                 self.beat += 1
-                self.link.send(m.HEARTBEAT, self.beat, self.head, len(self.events))
+                self.link.send(m.HEARTBEAT, self.beat, self.head * self.hurry, len(self.events))
             for message in map(m.unpack, self.link.receive(0.01)):
                 if message[0] == m.SAMPLES:
                     self.head = message[1]
@@ -48,7 +52,17 @@ class Host:
 
 
 @pytest.fixture
-def host(emulator):
-    device = emulator(known_signal())
-    with Connection(device.port) as link:
-        yield Host(device, link)
+def connect(emulator):
+    """Call it with the settings of `Emulator` to get a `Host` whose board is sampling."""
+    with ExitStack() as stack:
+
+        def connect(n_channels=64, hurry=True, **settings):
+            device = emulator(known_signal(n_channels), **settings)
+            return Host(device, stack.enter_context(Connection(device.port)), hurry)
+
+        yield connect
+
+
+@pytest.fixture
+def host(connect):
+    return connect()

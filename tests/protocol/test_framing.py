@@ -2,6 +2,9 @@ import json
 import random
 import re
 import subprocess
+import time
+import zlib
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -9,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cortiframe_kernels
+from cortiframe.link.port import Port
 from cortiframe_hil.process import default_interpreter, interpreter_command, write_flash
+from cortiframe_hil.stand_ins import known_signal
 from cortiframe_protocol import framing
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import Decoder, Encoder, frame_size
@@ -19,15 +24,15 @@ VECTORS = json.loads((FOLDER / "vectors.json").read_text())
 payloads = st.binary(min_size=1, max_size=64)
 
 
-def frame_by_the_spec(payload):
-    """A second implementation, from SPEC.md alone."""
+def frame_by_the_spec(payload, crc_error=0):
+    """A second implementation, from SPEC.md alone. `crc_error` has the CRC's bits to flip."""
     crc = 0xFFFFFFFF
     for byte in payload:
         crc ^= byte
         for _ in range(8):
             crc = crc >> 1 ^ (0xEDB88320 if crc & 1 else 0)
     out = b""
-    for run in (payload + (crc ^ 0xFFFFFFFF).to_bytes(4, "little")).split(b"\0"):
+    for run in (payload + (crc ^ 0xFFFFFFFF ^ crc_error).to_bytes(4, "little")).split(b"\0"):
         while len(run) >= 254:
             out, run = out + b"\xff" + run[:254], run[254:]
         out += bytes([len(run) + 1]) + run
@@ -96,6 +101,46 @@ def test_no_single_flipped_bit_gets_through():
         damaged = bytearray(frame)
         damaged[bit // 8] ^= 1 << bit % 8
         assert Decoder().feed(bytes(damaged) + frame) == [payload]
+
+
+def error_in_residue(bit):
+    """The error in a CRC that changes only this bit of the CRC over payload and CRC together."""
+    error = 1 << bit
+    for _ in range(32):  # the register, run backwards
+        error = (error ^ 0xEDB88320) << 1 | 1 if error >> 31 else error << 1
+    assert zlib.crc32(error.to_bytes(4, "little")) ^ zlib.crc32(bytes(4)) == 1 << bit
+    return error
+
+
+# A decoder may compare the CRC or its residue. Whichever bit it overlooks, one of these passes.
+CRC_ERRORS = [error for bit in range(32) for error in (1 << bit, error_in_residue(bit))]
+
+
+@pytest.mark.parametrize("unstuff", [framing.unstuff, cortiframe_kernels.unstuff])
+def test_the_host_checks_every_bit_of_the_crc(unstuff):
+    decoder = Decoder(unstuff=unstuff)
+    stream = b"".join(frame_by_the_spec(b"payload", error) for error in [*CRC_ERRORS, 0])
+    assert (decoder.feed(stream), decoder.bad_frames) == ([b"payload"], 64)
+
+
+def test_the_device_checks_every_bit_of_the_crc(emulator):
+    def ask(frames, kind):
+        port.write(frames)
+        give_up = time.monotonic() + 10
+        while time.monotonic() < give_up:
+            for message in map(m.unpack, decoder.feed(port.read(0.1))):
+                if message[0] == kind:
+                    return message
+        pytest.fail("the device does not answer")
+
+    decoder = Decoder()
+    with closing(Port(emulator(known_signal(8)).port, 115200)) as port:
+        ask(frame_by_the_spec(m.pack(m.HELLO, 7, m.VERSION)), m.INFO)
+        # A device that has obeyed command 1000 ignores the lower number that follows.
+        for number, error in enumerate([*CRC_ERRORS, 0], 1):
+            first = frame_by_the_spec(m.pack(m.DISARM, 7, 1000), error)
+            ack = ask(first + frame_by_the_spec(m.pack(m.DISARM, 7, number)), m.ACK)
+            assert ack[2] == (number if error else 1000), hex(error)
 
 
 def test_unknown_and_short_messages_are_ignored_and_longer_ones_read():
