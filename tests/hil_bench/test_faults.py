@@ -1,11 +1,16 @@
 import re
+import time
+from dataclasses import replace
 
 import pytest
 
+from cortiframe.link import Device
 from cortiframe_benchmarks import faults as fault_bench
 from cortiframe_benchmarks.faults import SCENARIOS, run_scenario
+from cortiframe_benchmarks.latency import Spread, measure_latency
 from cortiframe_hil import process
 from cortiframe_hil.faults import Corruptor
+from cortiframe_hil.stand_ins import Metronome, known_signal
 from cortiframe_protocol import framing
 
 pytestmark = pytest.mark.xdist_group("faults")
@@ -101,6 +106,17 @@ def test_the_bench_fails_when_the_firmware_is_broken(
     assert words is None or re.search(words, result.out)
 
 
+def test_the_bench_fails_when_the_host_loosens_a_limit(monkeypatch):
+    arm = Device.arm
+
+    def loosely(device, limits, sham):
+        arm(device, replace(limits, max_pulse_ms=10 * limits.max_pulse_ms), sham=sham)
+
+    monkeypatch.setattr(Device, "arm", loosely)
+    problems = "; ".join(run_scenario("none", seconds=1, fast=True).problems)
+    assert "ARM carried max_pulse_us 50000" in problems
+
+
 def test_corruption_is_seeded_and_at_the_rate_asked():
     data = bytes(range(256)) * 4000
     first, again, other = (Corruptor({"flip": 1000}, seed, commands=False) for seed in (1, 1, 2))
@@ -111,10 +127,25 @@ def test_corruption_is_seeded_and_at_the_rate_asked():
 
 def test_bench_latency_times_every_decision(cli):
     result = cli("bench", "latency", "--seconds", 1, "--json").json
-    for kind in ("loop", "echo"):
-        spread = result[kind]
-        assert spread["n"] > 10
-        assert 0 < spread["median_ms"] <= spread["p99_ms"] <= spread["worst_ms"]
+    untimed = sum(count for cause, count in result["refused"].items() if cause != "late")
+    assert result["loop"]["n"] + untimed == 500 // 15
+    assert min(result["loop"]["n"], result["echo"]["n"]) > 10
+
+
+def test_the_latency_includes_the_models_work(emulator):
+    class Slow(Metronome):
+        def process(self, counts, start):
+            time.sleep(0.02)
+            return []
+
+    device = Device(emulator(known_signal(8)).port, packet_ms=30)
+    result = measure_latency(device, seconds=0.5, fire=False, model=Slow(1))
+    assert result["loop"]["median_ms"] >= 20
+
+
+def test_the_spread_of_known_latencies():
+    microseconds = [*range(0, 100_000, 1000), 900_000]
+    assert Spread.of(microseconds) == Spread(n=101, median_ms=50, p99_ms=99, worst_ms=900)
 
 
 def test_bench_latency_drives_no_pin_of_a_board_unasked(cli, emulator):

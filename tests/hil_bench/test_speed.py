@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
-from cortiframe_benchmarks.speed import rivals, workload
+from cortiframe_benchmarks.speed import rivals, startup, workload
+from cortiframe_benchmarks.speed.timing import Row, at_least, at_most
 from cortiframe_kernels import available_paths
 from cortiframe_kernels.yardstick import multiply_add
 
@@ -39,7 +40,21 @@ def test_sections_report_their_rows(cli):
     assert rows["cortiframe, blocks of 4"]["value"] > 0
     assert rows["paths whose frames differ"]["met"]
     assert rows["largest difference in apex"]["met"]
-    assert result.json["missed"] == [name for name, row in rows.items() if row["met"] is False]
+
+
+def test_a_missed_target_is_reported_as_missed(cli, monkeypatch):
+    rows = [
+        at_least("enough", 2, "×", 2),
+        at_least("too few", 1.9, "×", 2),
+        at_most("within", 2, "s", 2),
+        at_most("too slow", 2.1, "s", 2),
+        Row("no target", 1, "s"),
+    ]
+    monkeypatch.setattr(startup, "measure", lambda quick: rows)
+    command = ("bench", "speed", "--only", "startup")
+    assert cli(*command, "--json").json["missed"] == ["too few", "too slow"]
+    marked = [line for line in cli(*command).out.splitlines() if "MISSED" in line]
+    assert [line.split()[:2] for line in marked] == [["too", "few"], ["too", "slow"]]
 
 
 def test_a_missing_rival_is_skipped_with_the_cure(cli, monkeypatch):

@@ -265,7 +265,15 @@ def test_a_file_of_each_format(run, data):
     endings = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".txt", ".xdf")
     paths = [path for path in data.glob("formats/*/*") if path.suffix in endings]
     assert len(paths) > 10
+    frameless = {
+        "minimal.xdf": "10 Hz is too low",
+        "short_psg.edf": "needs 3 good channels",
+        "test_uneven_samp.edf": "needs 3 good channels",
+    }
     for path in paths:
         if "Hypnogram" not in path.name:
             result = run(open_signal(path), bands=None if "minimal" in path.name else [(12, 30)])
-            assert result["n_frames"] > 0 or result["left_out"], path
+            assert result["n_frames"] == len(result["spans"]), path
+            if path.name in frameless:
+                assert frameless[path.name] in " ".join(result["left_out"].values()), path
+            assert (result["n_frames"] == 0) == (path.name in frameless), path

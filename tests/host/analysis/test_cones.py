@@ -87,6 +87,34 @@ def test_plane_waves_and_noise_give_no_cones(snr_db, method):
     assert found.plane_share > 0.3 if snr_db > 0 else found.plane_share == 0
 
 
+def search_in_turn(*cones):
+    """Search a noiseless 20 Hz wave that has each (apex, gradient) for half a second."""
+    maps = np.repeat([slope * np.hypot(*(GRID - apex).T) for apex, slope in cones], 250, axis=0)
+    maps = np.r_[maps[:1], maps]  # so that a change falls between steps, where SDx misses it
+    z = np.exp(1j * (2 * np.pi * 20 * np.arange(len(maps))[:, None] / 500 + maps))
+    found = an.find_cones(z, 500, layout="grid:8x8:0.79")
+    return found.cones, {name for name, count in found.rejected.items() if count}
+
+
+@pytest.mark.parametrize(("widths", "n_cones", "causes"), [(1.9, 1, set()), (2.1, 0, {"apex"})])
+def test_an_apex_lies_within_two_widths_of_the_centre(widths, n_cones, causes):
+    cones, rejected = search_in_turn((GRID.mean(axis=0) + np.array([widths * 7 * 0.79, 0]), -0.3))
+    assert (len(cones), rejected) == (n_cones, causes)
+
+
+def test_a_change_of_sign_ends_a_cone():
+    cones, rejected = search_in_turn(((2, 3), -0.3), ((2, 3), 0.3))
+    assert ([cone.apex for cone in cones], rejected) == (["lead", "lag"], {"sign"})
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0, 1)])
+@pytest.mark.parametrize(("pitches", "n_cones", "causes"), [(0.9, 1, set()), (1.1, 2, {"jump"})])
+def test_an_apex_that_jumps_a_pitch_ends_a_cone(pitches, n_cones, causes, direction):
+    moved = np.add((2, 3), np.multiply(direction, pitches * 0.79))
+    cones, rejected = search_in_turn(((2, 3), -0.3), (moved, -0.3))
+    assert (len(cones), rejected) == (n_cones, causes)
+
+
 def test_cones_are_the_same_however_the_signal_is_cut():
     z = an.analytic_signal(simulate_waves("cone", 2), band=BETA)
     valid = np.ones(1000, bool)
