@@ -3,7 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import gammainccinv
 
+from cortiframe._core.mains_lines import MAINS_HZ
+from cortiframe._core.periodogram import periodogram
 from cortiframe._core.spans import sampled_spans
 from cortiframe._core.types import Floats
 from cortiframe.files import as_signal
@@ -19,8 +22,6 @@ def detect_mains(signal: Any) -> float | None:
     A line stands at least 6 dB above the spectrum 2 to 5 Hz to either side, and more where the
     signal is so short that noise could do that. At most 64 s are read, spread over the signal.
     """
-    from scipy.special import gammainccinv
-
     signal = as_signal(signal)
     spectrum = _spectrum(signal)
     if spectrum is None:
@@ -28,7 +29,7 @@ def detect_mains(signal: Any) -> float | None:
     hz, power, n_windows = spectrum
     # A mean of n periodograms of noise is gamma distributed. The floor is uncertain too: 1.5.
     best, best_ratio = None, max(4.0, 1.5 * gammainccinv(n_windows, 1e-5) / n_windows)
-    for mains in (50.0, 60.0):
+    for mains in MAINS_HZ:
         offset = hz - mains
         sides = [(sign * offset >= 2) & (sign * offset <= 5) for sign in (-1, 1)]
         if mains + 1 > hz[-1]:
@@ -51,11 +52,10 @@ def _spectrum(signal: Signal) -> tuple[Floats, Floats, int] | None:
         return None
     starts = np.concatenate([np.arange(a, b - size + 1, size) for a, b in spans])
     starts = starts[:: -(-len(starts) // _MAX_WINDOWS)]
-    taper = np.hanning(size)[:, None]
     power = np.zeros((size // 2 + 1, signal.n_channels))
     for start in starts.tolist():
         uv = signal.read_uv(start, start + size)
         uv = uv - uv[0]  # so that a flat channel is exactly 0
-        power += np.abs(np.fft.rfft((uv - uv.mean(axis=0)) * taper, axis=0)) ** 2
+        power += periodogram((uv - uv.mean(axis=0))[None], signal.rate_hz)[0]
     hz = np.arange(len(power)) * signal.rate_hz / size
     return hz, power / len(starts), len(starts)

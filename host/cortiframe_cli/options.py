@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe.errors import CortiframeError
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
@@ -57,6 +58,6 @@ def parse_mains(text: str) -> float | Literal["auto"] | None:
     """The mains frequency in Hz, "auto" to detect it, or None for no notch."""
     if text == "auto":
         return "auto"
-    if text not in ("50", "60", "off"):
+    if text not in ("off", *(f"{hz:g}" for hz in MAINS_HZ)):
         raise CortiframeError(f"--mains {text!r} must be 50, 60, auto or off")
     return None if text == "off" else float(text)

@@ -10,8 +10,8 @@ from scipy.signal import fftconvolve, firwin, hilbert
 
 from cortiframe import analysis
 from cortiframe._core.progress import Progress, silent
-from cortiframe._core.spans import true_spans
 from cortiframe._core.types import Array, Floats
+from cortiframe.analysis.frames import spells_above
 from cortiframe.classification import toolkit
 from cortiframe.classification.folds import Indices, runs, splits_of
 from cortiframe.classification.toolkit.features import he_of, z_scored
@@ -67,9 +67,9 @@ def _background(seed: int) -> Values:
     # The paper's shared noise has independent noise of a tenth of its SD added. Epochs are 2 s.
     for key, shared in (("independent", 0.0), ("shared", 0.99)):
         uv = simulate(3, state="resting", seed=seed, shared=shared).uv
-        views = [uv, *(_analytic(uv, band).real for band in PAPER_BANDS)]
-        for name, view in zip(("raw", "beta", "gamma"), views, strict=True):
-            values[f"{key} {name}"] = 100 * analysis.first_component_share(view[250:1250])
+        versions = [uv, *(_analytic(uv, band).real for band in PAPER_BANDS)]
+        for name, version in zip(("raw", "beta", "gamma"), versions, strict=True):
+            values[f"{key} {name}"] = 100 * analysis.first_component_share(version[250:1250])
     return values
 
 
@@ -114,7 +114,7 @@ class _Epoch:
     def peaks(self, band: int, threshold: float) -> list[int]:
         """The highest He in the 100 ms that follow each upward crossing."""
         he, (first, last), peaks, busy_until = self.he[band], self.span, [], 0
-        for crossing, _ in true_spans(he > threshold):
+        for crossing, _, _ in spells_above(he, threshold):
             if max(first, busy_until) <= crossing < last:
                 peaks.append(crossing + int(he[crossing : crossing + FRAME].argmax()))
                 busy_until = crossing + FRAME

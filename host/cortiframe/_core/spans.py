@@ -1,4 +1,7 @@
-"""Which samples of a signal can be used. Lists of spans are sorted, and never overlap."""
+"""Which samples of a signal can be used, as spans or as a mask.
+
+Lists of spans are sorted, and never overlap.
+"""
 
 import math
 from bisect import bisect_right
@@ -8,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cortiframe._core.types import Span
+from cortiframe._core.types import Array, Mask, Span
 
 
 class Marked(Protocol):
@@ -65,14 +68,52 @@ def touches(spans: Sequence[Span], span: Span) -> bool:
     return index < len(spans) and spans[index][0] < span[1]
 
 
-def without(spans: Sequence[Span], holes: Sequence[Span]) -> list[Span]:
-    """What is left of `spans` once `holes` are cut out."""
+def without(spans: Sequence[Span], removed: Sequence[Span]) -> list[Span]:
+    """What is left of `spans` once `removed` are cut out."""
     left = []
     for start, stop in spans:
-        at = bisect_right(holes, start, key=lambda hole: hole[1])
-        while at < len(holes) and holes[at][0] < stop:
-            left.append((start, holes[at][0]))
-            start = holes[at][1]
+        at = bisect_right(removed, start, key=lambda span: span[1])
+        while at < len(removed) and removed[at][0] < stop:
+            left.append((start, removed[at][0]))
+            start = removed[at][1]
             at += 1
         left.append((start, stop))
     return [(start, stop) for start, stop in left if stop > start]
+
+
+def outside(spans: Sequence[Span], start: int, stop: int) -> Mask:
+    """For the samples from `start` to `stop`, whether each lies in none of `spans`."""
+    mask = np.zeros(stop - start, bool)
+    for low, high in without([(start, stop)], spans):
+        mask[low - start : high - start] = True
+    return mask
+
+
+def widen(mask: Mask, reach: int, *, ends: bool = False) -> Mask:
+    """True within `reach` samples of a true value and, with `ends`, of either end."""
+    seen = np.r_[0, np.cumsum(np.pad(mask, reach, constant_values=ends))]
+    return seen[2 * reach + 1 :] > seen[: len(mask)]
+
+
+def trusted(clean: Mask, reach: int) -> Mask:
+    """Where a filtered sample and the one before it rest on clean samples alone."""
+    return ~widen(~clean, reach + 1, ends=True)
+
+
+def window_starts(clean: Mask, width: int, starts: Array) -> Array:
+    """Those of `starts` at which `width` clean samples follow."""
+    starts = starts[starts + width <= len(clean)]
+    spoiled = np.r_[0, np.cumsum(~clean)]
+    return starts[spoiled[starts + width] == spoiled[starts]]
+
+
+def bridge(uv: Array, clean: Mask) -> Array:
+    """A copy with a straight line across each span that is not clean."""
+    uv = uv.copy()
+    if not clean.any():
+        return np.zeros_like(uv)
+    for start, stop in true_spans(~clean):
+        before = uv[start - 1 if start else stop]
+        after = uv[stop] if stop < len(uv) else before
+        uv[start:stop] = np.linspace(before, after, stop - start + 2)[1:-1]
+    return uv

@@ -6,6 +6,7 @@ from cortiframe.errors import CortiframeError
 MAX_CHANNELS = 1024
 MIN_RATE_HZ = 100.0
 MAX_RATE_HZ = 32_000.0
+RATE_TOLERANCE = 0.001
 
 
 def check_stream(n_channels: int, rate_hz: float) -> None:
@@ -15,6 +16,14 @@ def check_stream(n_channels: int, rate_hz: float) -> None:
         raise CortiframeError(
             f"a rate of {rate_hz:g} Hz is outside the limit of "
             f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
+        )
+
+
+def check_same_rate(rate_hz: float, wanted_hz: float, whose: str) -> None:
+    if not abs(rate_hz / wanted_hz - 1) <= RATE_TOLERANCE:
+        raise CortiframeError(
+            f"the source's rate is {rate_hz:g} Hz, but {whose} {wanted_hz:g} Hz; "
+            "train and classify at one rate"
         )
 
 

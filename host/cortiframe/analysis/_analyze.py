@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.bands import band_name
 from cortiframe._core.outputs import check_new, new_file, new_folder
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Band, PathLike
@@ -20,7 +21,6 @@ from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis._pipeline.thresholds import first_pass
 from cortiframe.analysis._pipeline.time_course import TimeCourse
 from cortiframe.analysis._pipeline.totals import BandTotals, add_piece
-from cortiframe.analysis.filters import band_name
 from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.analysis.surrogates import SURROGATES, seamless_surrogate
 from cortiframe.files import as_signal

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from cortiframe._core.spans import trusted
 from cortiframe._core.types import Array, Band, Mask
 from cortiframe._core.validation import check_band
-from cortiframe.analysis.filters import trusted
 from cortiframe.analysis.inputs import Data, as_samples
 
 RICE = 0.641  #: minima a second for each Hz of bandwidth, in noise with a flat spectrum

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import fdtri
 
+from cortiframe._core.positions import covers_area
+from cortiframe._core.spans import trusted
 from cortiframe._core.types import Array, Band, Mask
 from cortiframe.analysis.cone_criteria import (
     PUBLISHED_PHASE_SD_RAD,
@@ -15,9 +17,8 @@ from cortiframe.analysis.cone_criteria import (
     ConeCriteria,
 )
 from cortiframe.analysis.cone_fits import array_width, fit_cones, fit_planes
-from cortiframe.analysis.filters import trusted
 from cortiframe.analysis.inputs import Data, LayoutLike, as_analytic, as_layout
-from cortiframe.analysis.phase import PhaseMapper, fourier_maps, is_flat_sheet
+from cortiframe.analysis.phase import PhaseMapper, fourier_maps
 from cortiframe.analysis.state import mean_power, turns
 from cortiframe.errors import CortiframeError
 
@@ -62,7 +63,7 @@ class ConeTracker:
             raise CortiframeError(
                 f"cones need {MIN_CHANNELS} good channels with positions, not {len(positions_mm)}"
             )
-        if not is_flat_sheet(positions_mm):
+        if not covers_area(positions_mm):
             raise CortiframeError("cones need electrodes that cover an area, not a line")
         self.positions_mm, self.pitch_mm, self.rate_hz = positions_mm, pitch_mm, rate_hz
         self.band, self.criteria = band or (0, math.inf), criteria

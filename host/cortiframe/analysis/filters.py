@@ -1,25 +1,21 @@
-"""Zero-phase band-pass filtering to the analytic signal, and the masks that go with it."""
+"""Zero-phase band-pass filtering to the analytic signal."""
 
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import firwin, kaiserord
+from scipy.signal import kaiserord
 from scipy.signal.windows import hann
 
-from cortiframe._core.spans import true_spans
-from cortiframe._core.types import Array, Band, Mask
+from cortiframe._core.band_pass import kaiser_band_pass, lags_from_middle
+from cortiframe._core.bands import band_name
+from cortiframe._core.types import Array, Band
 from cortiframe._core.validation import check_band
 from cortiframe.errors import CortiframeError
 
 _STOP_DB = 50.0
 _WIDEST_TRANSITION_HZ = 8.0  # gives 0.37 s, about the papers' 200 taps at 500 Hz
 _NARROWEST_TRANSITION_HZ = 0.1
-
-
-def band_name(band: Band) -> str:
-    return f"{band[0]:g}-{band[1]:g}"
 
 
 @lru_cache(maxsize=64)
@@ -35,11 +31,9 @@ def band_taps(band: Band, rate_hz: float) -> Array:
         )
     length, beta = kaiserord(_STOP_DB, transition / (rate_hz / 2))
     length |= 1
-    lag = np.arange(length) - length // 2
-    taps = 2 * firwin(length, (high - low) / 2, window=("kaiser", beta), fs=rate_hz)
-    taps = taps * np.exp(1j * np.pi * (low + high) * lag / rate_hz)
+    taps = kaiser_band_pass(low / rate_hz, high / rate_hz, length, beta)
     # Offset and drift dwarf the band, so 50 dB is too little: give them no gain at all.
-    powers = np.vander(lag / length, 3)
+    powers = np.vander(lags_from_middle(length) / length, 3)
     shapes = powers * hann(length)[:, None]
     return taps - shapes @ np.linalg.solve(powers.T @ shapes, powers.T @ taps)
 
@@ -58,25 +52,3 @@ def zero_phase_analytic(uv: Array, rate_hz: float, band: Band) -> Array:
     spectrum = fft.fft(padded, size, axis=0)
     spectrum *= fft.fft(taps, size).astype(spectrum.dtype)[:, None]
     return fft.ifft(spectrum, axis=0, overwrite_x=True)[2 * reach : len(padded)]
-
-
-def widen(mask: Mask, reach: int, *, ends: bool = False) -> Mask:
-    """True within `reach` samples of a true value and, with `ends`, of either end."""
-    return maximum_filter1d(mask, 2 * reach + 1, mode="constant", cval=ends)
-
-
-def trusted(clean: Mask, reach: int) -> Mask:
-    """Where a filtered sample and the one before it rest on clean samples alone."""
-    return ~widen(~clean, reach + 1, ends=True)
-
-
-def bridge(uv: Array, clean: Mask) -> Array:
-    """A copy with a straight line across each span that is not clean."""
-    uv = uv.copy()
-    if not clean.any():
-        return np.zeros_like(uv)
-    for start, stop in true_spans(~clean):
-        before = uv[start - 1 if start else stop]
-        after = uv[stop] if stop < len(uv) else before
-        uv[start:stop] = np.linspace(before, after, stop - start + 2)[1:-1]
-    return uv

@@ -42,6 +42,12 @@ def marker_of(state: State, marker: Marker) -> Array:
     raise CortiframeError(f"unknown marker {marker!r}; choose {', '.join(MARKERS)}")
 
 
+def spells_above(height: Array, threshold: float) -> list[tuple[int, int, int]]:
+    """The (start, stop, peak) of each run of samples above the threshold."""
+    spans = true_spans(height > threshold)
+    return [(start, stop, start + int(np.argmax(height[start:stop]))) for start, stop in spans]
+
+
 @dataclass(frozen=True)
 class _Spell:
     start: int
@@ -64,8 +70,9 @@ class FrameTracker:
         """The frames that end within `core` of a state that starts at sample `first`."""
         height = marker_of(state, self.marker)
         spells = [self._open] if self._open else []
-        for start, stop in true_spans(((height > self.threshold) & state.valid)[core], core.start):
-            peak = start + int(np.argmax(height[start:stop]))
+        counted = np.full_like(height, -np.inf)
+        counted[core] = np.where(state.valid, height, -np.inf)[core]
+        for start, stop, peak in spells_above(counted, self.threshold):
             peak_s = (first + peak) / state.rate_hz
             frame = Frame(0, 0, peak_s, float(state.he[peak]), 0, state.pattern[peak].copy())
             turn = state.turn[start:stop].sum()

@@ -12,23 +12,15 @@ from numpy.polynomial.legendre import legvander
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from cortiframe._core.mains_lines import mains_lines
+from cortiframe._core.spans import bridge
 from cortiframe._core.types import Array, Band, Mask
-from cortiframe.analysis.filters import bridge
 
 _SEARCH_HZ = 0.5
-_HARMONICS = 4
 _TERMS_PER_S = 2.0  # at most; enough for changes up to 0.6 Hz from the line
 _ABOVE_BACKGROUND = 4.0
 _CHANGE_S = 0.25
 _SKIRT_HZ = 4.0  # how far past its edges a band filter lets power in
-
-
-def mains_lines(mains_hz: float | None, rate_hz: float) -> list[float]:
-    """The mains frequency and its first harmonics, as far as they lie below the Nyquist."""
-    if mains_hz is None:
-        return []
-    lines = (mains_hz * order for order in range(1, _HARMONICS + 1))
-    return [line for line in lines if line < rate_hz / 2 - 2 * _SEARCH_HZ]
 
 
 def _line_frequency(steps: Array, rate_hz: float, nominal_hz: float) -> float:

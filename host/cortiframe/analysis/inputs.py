@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cortiframe._core.spans import marked_spans
+from cortiframe._core.spans import bridge, marked_spans, outside, trusted
 from cortiframe._core.types import Array, Band, Mask, PathLike
-from cortiframe.analysis.filters import bridge, filter_reach, trusted, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
 from cortiframe.layout import Layout, layout_of
@@ -49,9 +49,7 @@ def as_samples(data: Data, rate_hz: float | None) -> tuple[Array, float, Mask]:
     signal = as_signal(data)
     if rate_hz is not None and not math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-3):
         raise CortiframeError(f"the data state their rate, {signal.rate_hz:g} Hz; drop rate_hz")
-    clean = np.ones(signal.n_samples, bool)
-    for start, stop in marked_spans(signal):
-        clean[start:stop] = False
+    clean = outside(marked_spans(signal), 0, signal.n_samples)
     return bridge(as_array(as_array(signal)), clean), signal.rate_hz, clean
 
 

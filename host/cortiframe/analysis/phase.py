@@ -5,6 +5,7 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
+from cortiframe._core.positions import covers_area
 from cortiframe._core.types import Array, Band
 from cortiframe.analysis.inputs import Data, LayoutLike, as_analytic, as_layout
 from cortiframe.analysis.state import mean_power
@@ -16,14 +17,6 @@ _WINDOW_VALUES = 2**20
 
 def wrap(angle: Array) -> Array:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
-
-
-def is_flat_sheet(positions_mm: Array) -> bool:
-    """Whether electrodes cover an area, rather than a line."""
-    if len(positions_mm) < 3:
-        return False
-    long, short = np.linalg.svd(positions_mm - positions_mm.mean(axis=0), compute_uv=False)
-    return bool(short > 0.02 * long)
 
 
 class PhaseMapper:
@@ -76,7 +69,7 @@ def fourier_maps(z: Array, turn: Array, centres: Array, reach: int) -> tuple[Arr
 def cells_of(layout: Layout) -> Array:
     """A grid's squares, or else triangles, as indices among the placed channels, anticlockwise."""
     positions = layout.positions_mm[layout.placed]
-    if not is_flat_sheet(positions):
+    if not covers_area(positions):
         raise CortiframeError("vortices need electrodes that cover an area, not a line")
     if layout.shape is None:
         cells = Delaunay(positions).simplices

@@ -1,17 +1,29 @@
 """Which channels are flat, railed or noisy, judged on up to 120 s spread over the recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from cortiframe._core.channel_verdicts import (
+    GOOD,
+    MOST_CLIPPED,
+    MOST_STUCK,
+    NOISY_FACTOR,
+    RAIL_SDS,
+    SHARED_CORRELATION,
+    STUCK_S,
+    ChannelLevels,
+    judge,
+)
+from cortiframe._core.mains_lines import mains_lines
+from cortiframe._core.periodogram import transform
+from cortiframe._core.spans import bridge
 from cortiframe._core.types import Array, Mask
-from cortiframe.analysis._pipeline.resampling import WorkingSignal
-from cortiframe.analysis.filters import bridge
-from cortiframe.analysis.hum import mains_lines
 from cortiframe.analysis.inputs import Data, as_array, as_samples, is_array
-from cortiframe.analysis.spectra import transform
+from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
 from cortiframe.mains import detect_mains
@@ -19,17 +31,13 @@ from cortiframe.signals import ArraySignal
 
 _WINDOWS = 120
 _RAW_VALUES = 2**20
-_STUCK_S = 0.1
-_MOST_STUCK = 0.05  # of the time; below this the time is dropped and the channel is kept
-_MOST_CLIPPED = 0.01
-_FLAT = 0.01  # of the median channel's SD
-_SHARED = 0.5  # correlation with any other channel
-_SHARED_ALLOWANCE = 4.0
-_RAIL_SDS = 20.0  # a channel stuck this many median SDs from zero is at a rail
+LEAST_WINDOW = 8  # samples
+
+Window = tuple[WorkingSignal, int]  # a source, and the sample at which the window starts
 
 
 @dataclass(frozen=True)
-class Quality:
+class ChannelQuality:
     """One value for each channel. The SDs leave out the mains."""
 
     names: tuple[str, ...]
@@ -41,17 +49,17 @@ class Quality:
 
     @property
     def good(self) -> Mask:
-        return np.array(self.verdicts) == "good"
+        return np.array(self.verdicts) == GOOD
 
     @property
     def bad(self) -> dict[str, str]:
         pairs = zip(self.names, self.verdicts, strict=True)
-        return {name: verdict for name, verdict in pairs if verdict != "good"}
+        return {name: verdict for name, verdict in pairs if verdict != GOOD}
 
 
 def stuck_samples(uv: Array, rate_hz: float) -> Mask:
     """Where a channel holds one value for 0.1 s or more, shaped as `uv`."""
-    width = max(9, round(_STUCK_S * rate_hz)) | 1
+    width = max(9, round(STUCK_S * rate_hz)) | 1
     same = np.r_[np.zeros((1, uv.shape[1]), bool), uv[1:] == uv[:-1]]
     stuck = np.zeros_like(same)
     some = same.sum(axis=0) >= width
@@ -63,23 +71,23 @@ def stuck_samples(uv: Array, rate_hz: float) -> Mask:
 
 def _starts(source: WorkingSignal, width: int) -> list[int]:
     """Windows spread evenly over the unmarked time, overlapping if it is short."""
-    edges = np.r_[0, source.marked.ravel(), source.n_samples]
-    reached = np.r_[0, np.cumsum(edges[1::2] - edges[::2])]
+    firsts, stops = np.array(source.stretches, int).reshape(-1, 2).T
+    reached = np.r_[0, np.cumsum(stops - firsts)]
     if not reached[-1]:
         raise CortiframeError("every sample is in a gap or marked BAD; there is nothing to analyse")
     count = min(_WINDOWS, 1 + 3 * reached[-1] // width)
     places = np.linspace(0, max(reached[-1] - width, 0), count).astype(int)
     stretch = np.searchsorted(reached, places, side="right") - 1
-    starts = edges[::2][stretch] + places - reached[stretch]
+    starts = firsts[stretch] + places - reached[stretch]
     return np.minimum(starts, source.n_samples - width).tolist()
 
 
-def _clipped_share(source: WorkingSignal, starts: list[int], width: int) -> Array:
+def _clipped_share(windows: Sequence[Window], width: int) -> Array:
     """The share of the recorded samples that repeat a channel's highest or lowest value."""
-    signal, extremes, counts, total = source.signal, [], [], 0
-    length = min(width * source.factor, _RAW_VALUES // signal.n_channels)
-    for start in starts:
-        first = start * source.factor
+    extremes, counts, total = [], [], 0
+    for source, start in windows:
+        signal, first = source.signal, start * source.factor
+        length = min(width * source.factor, _RAW_VALUES // signal.n_channels)
         uv = signal.read_uv(first, min(first + length, signal.n_samples))
         clean = np.repeat(source.unmarked(start, start + width), source.factor)[: len(uv)]
         if not clean.any():
@@ -97,9 +105,22 @@ def _clipped_share(source: WorkingSignal, starts: list[int], width: int) -> Arra
     return (np.array(counts) * (extremes == np.max(extremes, axis=0))).sum(axis=(0, 1)) / total
 
 
-def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -> Quality:
-    rate_hz = source.rate_hz
-    width = min(max(8, round(rate_hz)), source.n_samples)
+def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -> ChannelQuality:
+    """Judge the channels on windows of a second, spread over the whole source."""
+    width = min(max(LEAST_WINDOW, round(source.rate_hz)), source.n_samples)
+    windows = [(source, start) for start in _starts(source, width)]
+    return survey_windows(windows, width, mains_hz, noisy_factor)
+
+
+def survey_windows(
+    windows: Sequence[Window],
+    width: int,
+    mains_hz: float | None,
+    noisy_factor: float = NOISY_FACTOR,
+) -> ChannelQuality:
+    """Judge the channels on these windows, whose sources have the same channels and rate."""
+    first = windows[0][0]
+    rate_hz = first.rate_hz
     hz = fft.rfftfreq(width, 1 / rate_hz)
     lines = mains_lines(mains_hz, rate_hz)
     near_lines = np.abs(hz[:, None] - np.array(lines)) <= 2.1 * hz[1]
@@ -107,10 +128,9 @@ def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -
     step_gain = (2 * np.sin(np.pi * hz / rate_hz)) ** 2
     weights = hz[1] * np.array([brain, brain * step_gain, near_lines[:, :1].any(axis=1)])
 
-    starts = _starts(source, width)
-    variances, stuck_shares, stuck_at = [], [], np.zeros(source.signal.n_channels)
+    variances, stuck_shares, stuck_at = [], [], np.zeros(first.signal.n_channels)
     correlations = np.zeros((len(stuck_at), len(stuck_at)))
-    for start in starts:
+    for source, start in windows:
         uv, clean = source.read(start, start + width), source.unmarked(start, start + width)
         stuck = stuck_samples(uv, rate_hz)
         clean &= ~stuck.all(axis=1)  # padding or a dropout, and no one channel's fault
@@ -129,26 +149,18 @@ def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -
 
     sd, step_sd, mains = np.sqrt(np.median(variances, axis=0))
     usual, usual_step, _ = np.sqrt(np.quantile(variances, 0.75, axis=0))
-    stuck = np.mean(stuck_shares, axis=0) > _MOST_STUCK
-    live = ~stuck & (sd > 0)
-    typical, typical_step = (np.median(one[live]) if live.any() else 0 for one in (sd, step_sd))
-    verdicts = np.full(len(sd), "good", object)
-    if live.sum() >= 3:
-        # A focus of strong activity shows on several channels; a bad contact's noise is its own.
-        np.fill_diagonal(correlations, 0)
-        shared = np.abs(correlations).max(axis=0) > _SHARED * len(variances)
-        limit = noisy_factor * np.where(shared, _SHARED_ALLOWANCE, 1)
-        verdicts[(sd > limit * typical) | (step_sd > limit * typical_step)] = "noisy"
-        verdicts[sd < _FLAT * typical] = "flat"
-    verdicts[_clipped_share(source, starts, width) > _MOST_CLIPPED] = "railed"
-    at_rail = (stuck_at > _RAIL_SDS * typical) | ((verdicts == "railed") & (sd > typical))
-    verdicts[~live] = np.where(at_rail, "railed", "flat")[~live]
-    return Quality(source.signal.channel_names, verdicts.tolist(), sd, mains, usual, usual_step)
+    levels = ChannelLevels(sd, step_sd, np.mean(stuck_shares, axis=0) > MOST_STUCK)
+    typical, clipped = levels.typical()[0], _clipped_share(windows, width) > MOST_CLIPPED
+    stuck_at_rail = (stuck_at > RAIL_SDS * typical) | (clipped & (sd > typical))
+    np.fill_diagonal(correlations, 0)
+    shared = np.abs(correlations).max(axis=0) > SHARED_CORRELATION * len(variances)
+    verdicts = judge(levels, np.where(levels.moving, clipped, stuck_at_rail), shared, noisy_factor)
+    return ChannelQuality(first.signal.channel_names, verdicts, sd, mains, usual, usual_step)
 
 
 def channel_quality(
-    data: Data, rate_hz: float | None = None, *, noisy_factor: float = 5.0
-) -> Quality:
+    data: Data, rate_hz: float | None = None, *, noisy_factor: float = NOISY_FACTOR
+) -> ChannelQuality:
     """Judge each channel.
 
     Flat: it holds one value for over 5% of the time, or has under 1% of the median channel's

@@ -7,16 +7,18 @@ import numpy as np
 from scipy import fft
 from scipy.special import entr
 
+from cortiframe._core.bands import RHYTHMS
+from cortiframe._core.periodogram import cut_windows, transform
+from cortiframe._core.spans import trusted, window_starts
 from cortiframe._core.types import Array, Band, Mask
-from cortiframe.analysis.filters import filter_reach, trusted, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.inputs import Data, as_analytic, as_samples
-from cortiframe.analysis.spectra import cut_windows, half_overlapping, transform, window_starts
+from cortiframe.analysis.spectra import half_overlapping
 from cortiframe.analysis.state import turns
 from cortiframe.errors import CortiframeError
 
 Partner = Literal["steps", "sdx"]
 
-ALPHA_HZ = (7.5, 12.5)
 SYNCHRONY_WINDOW_S = 0.25
 _WEIGHT_UV = 10.0
 _MAX_PAIRS = 64
@@ -58,8 +60,9 @@ class Cospectrum:
 
     @property
     def alpha_peak(self) -> tuple[float, float]:
-        """The frequency and height of the maximum within 7.5-12.5 Hz."""
-        within = np.flatnonzero((self.hz >= ALPHA_HZ[0]) & (self.hz <= ALPHA_HZ[1]))
+        """The frequency and height of the maximum among the bins that reach into alpha."""
+        (low, high), half_bin = RHYTHMS["alpha"], self.hz[1] / 2
+        within = np.flatnonzero((self.hz >= low - half_bin) & (self.hz <= high + half_bin))
         peak = within[np.argmax(self.density[within])]
         return float(self.hz[peak]), float(self.density[peak])
 

@@ -6,21 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.signal.windows import hann
 from scipy.special import entr, rel_entr
 
+from cortiframe._core.bands import RHYTHMS
+from cortiframe._core.mains_lines import mains_lines
+from cortiframe._core.periodogram import cut_windows, periodogram
+from cortiframe._core.spans import window_starts
 from cortiframe._core.types import Array, Band, Mask
-from cortiframe.analysis.hum import mains_lines
 from cortiframe.analysis.inputs import Data, as_samples
 from cortiframe.errors import CortiframeError
 
-RHYTHMS: Mapping[str, Band] = {
-    "delta": (1, 4),
-    "theta": (4, 8),
-    "alpha": (8, 12),
-    "beta": (12, 30),
-    "gamma": (30, 80),
-}
 SLOPE_RANGE_HZ = (3.0, 70.0)
 WINDOW_S = 1.0
 
@@ -32,29 +27,6 @@ class Spectrum:
     hz: Array
     density: Array
     time_s: Array | None = None  #: the middles of a spectrogram's windows
-
-
-def window_starts(clean: Mask, width: int, starts: Array) -> Array:
-    """Those of `starts` at which `width` clean samples follow."""
-    starts = starts[starts + width <= len(clean)]
-    spoiled = np.r_[0, np.cumsum(~clean)]
-    return starts[spoiled[starts + width] == spoiled[starts]]
-
-
-def cut_windows(uv: Array, starts: Array, width: int) -> Array:
-    """Windows shaped (windows, width, channels), each without its mean."""
-    windows = uv[starts[:, None] + np.arange(width)]
-    windows -= windows.mean(axis=1, keepdims=True)
-    return windows
-
-
-def transform(windows: Array, rate_hz: float) -> Array:
-    """Hann-tapered transforms along axis 1, scaled so that their squares are densities."""
-    taper = hann(windows.shape[1], sym=False)
-    taper *= np.sqrt(2 / rate_hz / (taper @ taper))
-    spectra = fft.rfft(windows * taper.astype(windows.dtype)[:, None], axis=1)
-    spectra[:, [0] if len(taper) % 2 else [0, -1]] /= np.sqrt(2)
-    return spectra
 
 
 def half_overlapping(clean: Mask, rate_hz: float, window_s: float) -> tuple[Array, int]:
@@ -76,7 +48,7 @@ def spectrogram(
     """The spectra of half-overlapping Hann windows. Those that touch a gap are left out."""
     uv, rate_hz, clean = as_samples(data, rate_hz)
     starts, width = half_overlapping(clean, rate_hz, window_s)
-    density = (np.abs(transform(cut_windows(uv, starts, width), rate_hz)) ** 2).mean(axis=2)
+    density = periodogram(cut_windows(uv, starts, width), rate_hz).mean(axis=2)
     return Spectrum(fft.rfftfreq(width, 1 / rate_hz), density, (starts + width / 2) / rate_hz)
 
 

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from cortiframe._core.bands import band_name
 from cortiframe._core.outputs import new_folder, versions, write_table
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats, PathLike
-from cortiframe.analysis.filters import band_name
 from cortiframe.classification import toolkit
 from cortiframe.classification.evaluation import Evaluation
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
+from cortiframe.report.maps import draw_map
 from cortiframe.report.page import Page, plain, settings_text
 from cortiframe.report.style import BLUE, GREY, RED, new_figure, styled
 
@@ -143,24 +144,10 @@ class _Papers:
             limit = max(np.abs(patterns).max(), 1e-9)
             for axes, label, pattern in zip(row, labels, patterns, strict=True):
                 axes.set_title(f"{plain(label)}, {band_name(band)} Hz")
-                if layout is None or layout.kind == "line":
-                    axes.plot(np.arange(len(pattern)) + 1, pattern)
-                    axes.set(xlabel="channel", ylim=(-limit, limit))
-                    continue
-                x, y = layout.positions_mm[layout.placed].T
-                drawn = axes.scatter(
-                    x,
-                    y,
-                    5000 / len(x),
-                    pattern[layout.placed],
-                    cmap="RdBu_r",
-                    vmin=-limit,
-                    vmax=limit,
-                )
-                axes.set(aspect="equal", xmargin=0.1, ymargin=0.1)
-                axes.set_axis_off()
-                if axes is row[-1]:
-                    figure.colorbar(drawn, ax=axes, label="SD across channels", shrink=0.8)
+                values = pattern[layout.placed] if layout else pattern
+                drawn = draw_map(axes, layout, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+                axes.label_outer()
+            figure.colorbar(drawn, ax=row, label="SD across channels", shrink=0.8)
         self.page.figure(figure, "Each label's mean RMS pattern, less the mean of all the labels.")
 
     def _tables(self) -> None:

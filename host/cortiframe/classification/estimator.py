@@ -11,11 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
+from cortiframe._core.mains_lines import Mains
 from cortiframe._core.text import some
 from cortiframe._core.types import Band, Floats
-from cortiframe._core.validation import check_stream
-from cortiframe.classification.learner import Mains, learner_class, settle
-from cortiframe.classification.model import check_same_rate
+from cortiframe._core.validation import check_same_rate, check_stream
+from cortiframe.classification.methods import learner_class, training_settings
+from cortiframe.classification.model import Model
 from cortiframe.classification.trials import SHORTEST_S, Examples, Trial
 from cortiframe.errors import CortiframeError
 from cortiframe.files.lazy_signals import step_for
@@ -67,8 +68,8 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         names = names or default_names(data.shape[1])
         examples = _examples(data * self.uv_per_unit_, rate_hz, names, classes, indices)
         seed = int(np.random.default_rng(self.random_state).integers(2**31))
-        setup = settle(examples, self.method, self.bands, self.mains, seed)
-        self.model_ = learner_class(self.method)(examples, setup).fit()
+        setup = training_settings(examples, self.method, self.bands, self.mains, seed)
+        self.model_ = Model(**vars(learner_class(self.method)(examples, setup).fit()))
         self.classes_, self.n_features_in_ = classes, data.shape[1]
         return self
 

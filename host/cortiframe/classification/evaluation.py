@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
+from cortiframe._core.mains_lines import Mains
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Band, Floats
 from cortiframe.classification.folds import Indices, Split, by_file, split
-from cortiframe.classification.learner import (
-    Classes,
-    Mains,
-    TrainingSettings,
-    learner_class,
-    settle,
-)
+from cortiframe.classification.learner import Classes, TrainingSettings
+from cortiframe.classification.methods import learner_class, training_settings
 from cortiframe.classification.scoring import confusion_matrix
 from cortiframe.classification.trials import Examples, gather
 from cortiframe.errors import CortiframeError
@@ -106,7 +102,7 @@ def evaluate(
     if not 1 <= permutations <= 1_000_000:
         raise CortiframeError(f"{permutations} permutations is outside 1 to 1,000,000")
     examples = gather(signals, labels, window)
-    setup = settle(examples, method, bands, mains, seed)
+    setup = training_settings(examples, method, bands, mains, seed)
     _refuse_copies(examples)
     splits = split(examples, folds)
     predicted = np.zeros(len(examples.trials), np.intp)

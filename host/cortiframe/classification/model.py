@@ -1,51 +1,30 @@
 """A trained model, whatever its method, and the live path over a file."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from importlib import import_module
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.text import some
-from cortiframe._core.types import Band, PathLike
-from cortiframe._core.validation import check_band, check_stream
+from cortiframe._core.types import PathLike
+from cortiframe._core.validation import check_band, check_same_rate, check_stream
 from cortiframe.classification import modelfile
+from cortiframe.classification.freeman.stream import FreemanStream
+from cortiframe.classification.matched.stream import MatchedStream
+from cortiframe.classification.model_data import ModelData
 from cortiframe.classification.stream import Stream
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
 
-#: Each is a subpackage with `stream.open_stream` and `learner.Learner`.
-METHODS = ("matched", "freeman")
-RATE_TOLERANCE = 0.001
-
-Arrays = dict[str, NDArray[np.int32]]
+_STREAMS: dict[str, Callable[..., Stream]] = {"matched": MatchedStream, "freeman": FreemanStream}
+METHODS = tuple(_STREAMS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model:
+class Model(ModelData):
     """What `train` learned. `settings` and `arrays` belong to the method."""
-
-    method: str
-    labels: tuple[str, ...]
-    rate_hz: float
-    channel_names: tuple[str, ...]
-    bands: tuple[Band, ...]
-    mains_hz: float | None
-    min_confidence: float  #: below it the model abstains
-    settings: dict[str, Any]
-    arrays: Arrays
-    training: dict[str, Any] = field(default_factory=dict)  #: for the record only
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.min_confidence <= 1:
-            raise CortiframeError(
-                f"the least confidence, {self.min_confidence:g}, must lie between 0 and 1"
-            )
 
     def with_min_confidence(self, min_confidence: float) -> "Model":
         """The same model, abstaining below another confidence."""
@@ -62,8 +41,7 @@ class Model:
                 f"{MIN_UV_PER_COUNT:g} to {MAX_UV_PER_COUNT:g}"
             )
         columns = self._columns(tuple(channel_names))
-        method = import_module(f"cortiframe.classification.{self.method}.stream")
-        return method.open_stream(self, columns, len(channel_names), rate_hz, uv_per_count)
+        return _STREAMS[self.method](self, columns, len(channel_names), rate_hz, uv_per_count)
 
     def _columns(self, names: tuple[str, ...]) -> list[int] | None:
         ours = self.channel_names
@@ -107,14 +85,6 @@ class Model:
         )
 
 
-def check_same_rate(rate_hz: float, wanted_hz: float, whose: str) -> None:
-    if not abs(rate_hz / wanted_hz - 1) <= RATE_TOLERANCE:
-        raise CortiframeError(
-            f"the source's rate is {rate_hz:g} Hz, but {whose} {wanted_hz:g} Hz; "
-            "train and classify at one rate"
-        )
-
-
 def load_model(path: PathLike) -> Model:
     """Read a model file. It holds numbers and text only, so nothing in it is ever run."""
     facts, arrays = modelfile.read(path)
@@ -144,7 +114,7 @@ def load_model(path: PathLike) -> Model:
             channel_names=model.channel_names,
             uv_per_count=DEFAULT_UV_PER_COUNT,
         )
-    except (LookupError, TypeError, ValueError, ArithmeticError, ImportError) as error:
+    except (LookupError, TypeError, ValueError, ArithmeticError) as error:
         raise modelfile.damaged(path, error) from error
     return model
 

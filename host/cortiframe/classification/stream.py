@@ -2,17 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.types import Counts
+from cortiframe.classification.model_data import ModelData
 from cortiframe.errors import CortiframeError
-
-if TYPE_CHECKING:
-    from cortiframe.classification.model import Model
 
 # A model's `confidence` table gives the chance that a decision is right, in 1/10,000, for
 # margins (base-2 log odds, Q10) from LEAST_MARGIN up, in steps of MARGIN_STEP.
@@ -23,7 +20,7 @@ LEAST_MARGIN, MARGIN_STEP, N_MARGINS = -8 << 10, 64, 384
 class Stream(ABC):
     """Turns blocks of counts into decisions. Get one from `Model.stream`."""
 
-    def __init__(self, model: "Model", columns: Sequence[int] | None, n_inputs: int) -> None:
+    def __init__(self, model: ModelData, columns: Sequence[int] | None, n_inputs: int) -> None:
         self.model = model
         #: The index of the next scan expected.
         self.position = 0

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from cortiframe._core.mains_lines import Mains
 from cortiframe._core.outputs import versions
 from cortiframe._core.progress import Progress
 from cortiframe._core.types import Band
-from cortiframe.classification.learner import Mains, learner_class, settle
+from cortiframe.classification.methods import learner_class, training_settings
 from cortiframe.classification.model import Model
 from cortiframe.classification.trials import gather
 
@@ -29,8 +30,8 @@ def train(
     `bands`, labels under half a second use 12-30 and 25-55 Hz, and longer ones 8-30 Hz.
     """
     examples = gather(signals, labels, window)
-    setup = settle(examples, method, bands, mains, seed)
-    model = learner_class(method)(examples, setup).fit(progress)
+    setup = training_settings(examples, method, bands, mains, seed)
+    model = Model(**vars(learner_class(method)(examples, setup).fit(progress)))
     notes = [*examples.notes, *model.training.get("notes", ())]
     model.training.update(window=window and list(window), notes=notes, versions=versions())
     return model

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.labels import Obstacles, check_label, label_spans, window_span
 from cortiframe._core.spans import marked_spans, merge_spans, without
 from cortiframe._core.text import some
 from cortiframe._core.types import Counts, Span
-from cortiframe._core.validation import check_stream
-from cortiframe.classification.model import check_same_rate
+from cortiframe._core.validation import check_same_rate, check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal, pick
 from cortiframe.signals import Signal
@@ -95,13 +95,13 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
     trials, quiet, sound, dropped = [], [], [], 0
     for file, signal in enumerate(signals):
         sound.append(without([(0, signal.n_samples)], marked_spans(signal)))
-        labelled = []
-        for text, own, (start, stop) in sorted(set(_spans(signal, labels, window))):
+        obstacles, labelled = Obstacles(signal, allow_skipped=False), []
+        for text, own in {(t, span) for t in labels for span in label_spans(signal, t)}:
+            start, stop = window_span(own[0], window, signal.rate_hz) if window else own
             labelled += [own, (start, stop)]
             if window is None:  # an annotation may run past the end
                 stop = min(stop, signal.n_samples) if 2 * signal.n_samples > start + stop else stop
-            at = bisect_right(sound[-1], (start, math.inf)) - 1
-            if at >= 0 and stop <= sound[-1][at][1] and stop - start >= 2:
+            if stop - start >= 2 and not obstacles.within((start, stop)):
                 trials.append(Trial(file, start, stop, labels.index(text)))
             else:
                 dropped += 1
@@ -166,27 +166,11 @@ def _alike(sources: Any) -> list[Signal]:
 def _check_labels(
     signals: Sequence[Signal], labels: Sequence[str], window: tuple[float, float] | None
 ) -> None:
-    annotations = [annotation for signal in signals for annotation in signal.annotations]
     for label in labels:
-        durations = [a.duration_s for a in annotations if a.text == label]
-        if not durations:
-            known = sorted({annotation.text for annotation in annotations})
-            offer = f"choose from {some(known, 20)}" if known else "there are no annotations"
-            raise CortiframeError(f"the label {label!r} is not in the data; {offer}")
+        check_label(signals, label)
+        durations = [a.duration_s for s in signals for a in s.annotations if a.text == label]
         if window is None and np.median(durations) < SHORTEST_S:
             raise CortiframeError(
                 f"the label {label!r} marks instants, not spans; "
                 "say which seconds after each to use with --window START END"
             )
-
-
-def _spans(
-    signal: Signal, labels: Sequence[str], window: tuple[float, float] | None
-) -> Iterable[tuple[str, Span, Span]]:
-    """Each annotation's text, its own span, and the span to learn from."""
-    for annotation in signal.annotations:
-        if annotation.text in labels:
-            onset = round(annotation.onset_s * signal.rate_hz)
-            own = (onset, onset + round(annotation.duration_s * signal.rate_hz))
-            start, stop = (onset + round(s * signal.rate_hz) for s in window) if window else own
-            yield annotation.text, own, (start, stop)

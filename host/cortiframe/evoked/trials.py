@@ -1,13 +1,12 @@
 """Cutting trials out of a signal, one at a time, and rejecting those with artefacts."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from cortiframe._core.spans import bad_spans, touches
+from cortiframe._core.labels import Obstacles, check_label, label_spans, window_span
 from cortiframe._core.text import some
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
@@ -36,24 +35,19 @@ class Cutter:
         if not 0 <= blank_ms < end * 1e3:
             raise CortiframeError(f"--blank {blank_ms:g} must be from 0 ms to the window's end")
         self.signal, rate_hz = signal, signal.rate_hz
-        self.before = max(round((-start if start < 0 else BASELINE_S) * rate_hz), 1)
-        self.after = round(end * rate_hz)
+        first, self.after = window_span(0, (start if start < 0 else -BASELINE_S, end), rate_hz)
+        self.before = max(-first, 1)
         self.times_s = np.arange(-self.before, self.after) / rate_hz
         self._blank = math.ceil(blank_ms / 1e3 * rate_hz)
         #: The columns in which a response is looked for.
         self.searched = slice(self.before + max(round(start * rate_hz), self._blank), None)
         if len(self.times_s[self.searched]) < 8:
             raise CortiframeError(f"--window {start:g} {end:g} holds under 8 samples; widen it")
-        self._marked = bad_spans(signal)
+        self._obstacles = Obstacles(signal, allow_skipped=True)
 
     def obstacle(self, onset: int) -> str | None:
         """Why there is no trial to cut here, if there is none."""
-        span = onset - self.before, onset + self.after
-        if span[0] < 0 or span[1] > self.signal.n_samples:
-            return "runs past an end of the signal"
-        if touches(self.signal.gaps, span):
-            return "holds a gap"
-        return "marked BAD" if touches(self._marked, span) else None
+        return self._obstacles.within((onset - self.before, onset + self.after))
 
     def cut(self, onset: int) -> Floats:
         """Shaped (channels, samples)."""
@@ -84,12 +78,8 @@ def find_trials(cutter: Cutter, label: str, reject: Reject) -> Trials:
     signal = cutter.signal
     if reject not in ("auto", None) and not (isinstance(reject, int | float) and reject > 0):
         raise CortiframeError(f"--reject {reject} must be auto, off or a range in µV above 0")
-    onsets = {round(a.onset_s * signal.rate_hz) for a in signal.annotations if a.text == label}
-    if not onsets:
-        known = Counter(a.text for a in signal.annotations).most_common()
-        listed = some([f"{text} ({count})" for text, count in known], 12) or "none"
-        raise CortiframeError(f"no annotation has the text {label!r}; there are: {listed}")
-    trials = Trials(label, sorted(onsets))
+    check_label([signal], label)
+    trials = Trials(label, sorted({onset for onset, _ in label_spans(signal, label)}))
     trials.rejected = {onset: why for onset in trials.onsets if (why := cutter.obstacle(onset))}
     _check_enough(trials)
     ranges = np.array([np.ptp(cutter.cut(onset), axis=1) for onset in trials.kept])

@@ -14,6 +14,7 @@ from cortiframe.files.electrodes import add_positions
 from cortiframe.files.events import restore_spans
 from cortiframe.files.formats.edf_header import BDF_MAGIC, EDF_MAGIC
 from cortiframe.files.lazy_signals import pick
+from cortiframe.recording import open_recording
 from cortiframe.signals import Signal
 
 # Ending -> NAME: the reader is the function read_NAME.
@@ -49,7 +50,7 @@ def open_signal(
     if not path.is_file():
         raise CortiframeError(f"{path} is not a file; name the recording itself")
     if is_recording(path):
-        signal: Signal = import_module("cortiframe.recording").open_recording(path)
+        signal: Signal = open_recording(path)
         if unit and uv_per_unit(unit) != 1:
             raise CortiframeError(f"{path} states its unit, µV; leave out --unit {unit}")
         signal = signal if channels is None else pick(signal, channels)

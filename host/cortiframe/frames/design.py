@@ -11,6 +11,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.band_pass import kaiser_band_pass, lags_from_middle
+from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.types import Band, Floats
 from cortiframe._core.validation import check_band, check_stream
 from cortiframe.errors import CortiframeError
@@ -19,7 +21,6 @@ Taps = NDArray[np.complex128]
 Phase = Literal["minimum", "linear"]
 
 MIN_TAPS, MAX_TAPS = 8, 32_768
-MAINS_HZ = (50.0, 60.0)
 
 _DEFAULT_S = 0.256
 _KAISER_BETA = 5.65  # 60 dB in the stop band
@@ -71,16 +72,16 @@ def analytic(
     centre, edge = (low + high) / 2, _EDGE_CYCLES / taps
     length = taps if whiten else taps + 1
 
-    lines = _mains_lines(rate_hz, mains_hz, band[1] + edge * rate_hz)
+    lines = _notch_zeros(rate_hz, mains_hz, band[1] + edge * rate_hz)
     if phase == "linear":
-        shaped = _linear_phase(low, high, length)
+        shaped = kaiser_band_pass(low, high, length, _KAISER_BETA)
     else:
         shaped = _minimum_phase(low, high, length, lines)
 
     zeros = [lines, np.zeros(0 if whiten else 1)]
     for hz in MAINS_HZ if mains_hz is None else ():
         if hz < rate_hz / 2 and not low - edge < hz / rate_hz < high + edge:
-            zeros.append(_mains_lines(rate_hz, hz, hz))
+            zeros.append(_notch_zeros(rate_hz, hz, hz))
     shaped = _with_zeros(shaped, np.concatenate(zeros))
     if np.abs(response(shaped, np.linspace(low, high, 33), 1.0)).max() < 0.5:
         raise CortiframeError(
@@ -105,7 +106,7 @@ def hilbert(rate_hz: float, *, taps: int) -> Taps:
     It holds from `3.6 * rate_hz / taps` Hz to as far below the Nyquist frequency.
     """
     _check(rate_hz, taps, None)
-    lags = _lags(taps + 1)
+    lags = lags_from_middle(taps + 1)
     one_sided = np.sinc(lags / 2) * np.exp(0.5j * np.pi * lags)
     return _with_zeros(one_sided * np.kaiser(taps + 1, _KAISER_BETA), np.zeros(1))
 
@@ -113,7 +114,7 @@ def hilbert(rate_hz: float, *, taps: int) -> Taps:
 def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
     """Pass all but DC, the mains and its harmonics, delayed by `taps // 2` scans."""
     _check(rate_hz, taps, mains_hz)
-    lines = _mains_lines(rate_hz, mains_hz, rate_hz / 2)
+    lines = _notch_zeros(rate_hz, mains_hz, rate_hz / 2)
     if 2 * len(lines) > taps:
         raise CortiframeError(f"the notch needs at least {2 * len(lines)} taps, not {taps}")
     return _with_zeros(_impulse(taps + 1), np.append(lines, 0.0)).real
@@ -139,15 +140,11 @@ def _check(rate_hz: float, taps: int, mains_hz: float | None) -> None:
         raise CortiframeError(f"mains_hz {mains_hz!r} must be 10 to 1000 Hz, or None for no notch")
 
 
-def _lags(length: int) -> Floats:
-    return np.arange(length, dtype=np.float64) - (length - 1) / 2
-
-
 def _impulse(length: int) -> Taps:
     return (np.arange(length) == (length - 1) // 2).astype(complex)
 
 
-def _mains_lines(rate_hz: float, mains_hz: float | None, up_to_hz: float) -> Floats:
+def _notch_zeros(rate_hz: float, mains_hz: float | None, up_to_hz: float) -> Floats:
     """Where the notch has zeros, in cycles a scan: the mains, and harmonics that could pass."""
     if mains_hz is None:
         return np.zeros(0)
@@ -161,16 +158,9 @@ def _with_zeros(coefficients: Taps, zeros: Floats) -> Taps:
     if not len(zeros):
         return coefficients
     weight = np.sqrt(np.kaiser(len(coefficients), _KAISER_BETA))
-    waves = weight[:, None] * np.exp(2j * np.pi * np.outer(_lags(len(weight)), zeros))
+    waves = weight[:, None] * np.exp(2j * np.pi * np.outer(lags_from_middle(len(weight)), zeros))
     amounts = np.linalg.lstsq(waves, coefficients / weight, rcond=1e-10)[0]
     return coefficients - weight * (waves @ amounts)
-
-
-def _linear_phase(low: float, high: float, length: int) -> Taps:
-    """A windowed low-pass, moved to the band's centre. Frequencies are in cycles a scan."""
-    lags = _lags(length)
-    low_pass = np.sinc((high - low) * lags) * np.kaiser(length, _KAISER_BETA)
-    return 2 * low_pass / low_pass.sum() * np.exp(1j * np.pi * (low + high) * lags)
 
 
 def _minimum_phase(low: float, high: float, length: int, lines: Floats) -> Taps:

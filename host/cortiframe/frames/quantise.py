@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cortiframe._core.mains_lines import MAINS_HZ, harmonics
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.frames.design import MAINS_HZ, MAX_TAPS
+from cortiframe.frames.design import MAX_TAPS
 from cortiframe_kernels.chain import MAX_SHIFT, MIN_SHIFT, OUTPUT_BITS, TAP_BUDGET
 
 MIN_UV_PER_COUNT, MAX_UV_PER_COUNT = 1e-6, 1e4
@@ -84,4 +85,4 @@ def _round_quietly(ideal: Floats, hum: ArrayLike) -> Floats:
 
 def hum_lines(rate_hz: float, mains_hz: float | None) -> Floats:
     """Where hum is likely to be strongest, in cycles a scan."""
-    return np.array(MAINS_HZ if mains_hz is None else (mains_hz, 2 * mains_hz)) / rate_hz
+    return np.array(MAINS_HZ if mains_hz is None else harmonics(mains_hz, 2)) / rate_hz

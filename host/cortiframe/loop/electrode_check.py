@@ -1,28 +1,44 @@
-"""A quick look at each electrode, once a second: railed, flat or humming."""
+"""A quick look at each electrode, once a second: railed, flat, humming or noisy."""
 
 import numpy as np
 
+from cortiframe._core.channel_verdicts import (
+    GOOD,
+    HUM,
+    HUM_UV,
+    NOISY,
+    NOISY_FACTOR,
+    RAIL_SHARE,
+    SHARED_CORRELATION,
+    STUCK_UV,
+    ChannelLevels,
+    judge,
+)
+from cortiframe._core.mains_lines import MAINS_HZ
+from cortiframe._core.types import Array, Mask
 from cortiframe.streams import Block, Event, StreamInfo
 
 _WINDOW_S = 0.3
-_RAIL = 0.99  # of full scale
-_FLAT_UV = 0.1  # from lowest to highest; a shorted amplifier has more noise than this
-_HUM_UV = 50.0  # amplitude, and it must hold half the variance too
+_CORRELATED_SCANS = 256  # bounds the time that a look takes
 _STICKINESS = 1.5  # so that a channel on the verge is not reported again and again
 
 
 class ElectrodeCheck:
+    """`states` holds each channel's verdict: "good", "railed", "flat", "hum" or "noisy"."""
+
     def __init__(self, info: StreamInfo) -> None:
-        #: "good", "railed", "flat" or "hum" for each channel.
-        self.states = ["good"] * info.n_channels
+        self.states = [GOOD] * info.n_channels
+        self._was_noisy = np.zeros(info.n_channels, bool)
         self._info = info
         self._size = min(round(_WINDOW_S * info.rate_hz), 1200)
         self._blocks: list[Block] = []
         self._from = 0
-        self._taper = np.hanning(self._size) / np.hanning(self._size).sum()
+        taper = np.hanning(self._size) / np.hanning(self._size).sum()
         seconds = np.arange(self._size) / info.rate_hz
-        waves = [f(2 * np.pi * hz * seconds) for hz in (50, 60) for f in (np.cos, np.sin)]
-        self._waves = (2 * self._taper * np.array(waves)).astype(np.float32)
+        waves = [f(2 * np.pi * hz * seconds) for hz in MAINS_HZ for f in (np.cos, np.sin)]
+        self._waves = np.array(waves, np.float32)
+        self._tapered = (2 * taper * self._waves).astype(np.float32)
+        self._fit = np.linalg.pinv(self._waves.T, 1e-3).astype(np.float32)
 
     def add(self, block: Block) -> list[Event]:
         """Take blocks in order; returns an event for each channel whose state has changed."""
@@ -49,14 +65,39 @@ class ElectrodeCheck:
         low, high = counts.min(axis=0).astype(float), counts.max(axis=0).astype(float)
         uv = (counts - counts[0]).astype(np.float32) * np.float32(info.uv_per_count)
         uv -= uv.mean(axis=0)
-        rms_uv = np.sqrt(np.einsum("sc,sc->c", uv, uv) / len(uv))
         # einsum, since a matrix product would wake BLAS's threads in the middle of the loop
-        parts = np.einsum("ws,sc->wc", self._waves, uv)
+        parts = np.einsum("ws,sc->wc", self._tapered, uv)
         hum = np.hypot(parts[::2], parts[1::2]).max(axis=0)
-        hum[np.equal(self.states, "hum")] *= _STICKINESS
-        conditions = [
-            np.maximum(high, -low) >= _RAIL * 2 ** (8 * info.sample_bytes - 1),
-            (high - low) * info.uv_per_count < _FLAT_UV,
-            (hum > _HUM_UV) & (hum > rms_uv),
-        ]
-        return np.select(conditions, ["railed", "flat", "hum"], "good").tolist()
+        hum[np.equal(self.states, HUM)] *= _STICKINESS
+        humming = (hum > HUM_UV) & (hum > _rms(uv))
+
+        uv -= np.einsum("ws,wc->sc", self._waves, np.einsum("ws,sc->wc", self._fit, uv))
+        steps = np.diff(uv, axis=0)
+        levels = ChannelLevels(_rms(uv), _rms(steps), (high - low) * info.uv_per_count < STUCK_UV)
+        railed = np.maximum(high, -low) >= RAIL_SHARE * 2 ** (8 * info.sample_bytes - 1)
+        factor = NOISY_FACTOR / np.where(np.equal(self.states, NOISY), _STICKINESS, 1)
+        shared = _shared(steps, levels.louder_than(factor))
+        verdicts = np.array(judge(levels, railed, shared, factor))
+
+        # A pop or a twitch fills one look, where the analysis goes by the median second.
+        noisy = verdicts == NOISY
+        verdicts[noisy & ~self._was_noisy] = GOOD
+        self._was_noisy = noisy
+        verdicts[humming & ~railed & ~levels.stuck] = HUM
+        return verdicts.tolist()
+
+
+def _rms(values: Array) -> Array:
+    return np.sqrt(np.einsum("sc,sc->c", values, values) / len(values))
+
+
+def _shared(steps: Array, suspects: Mask) -> Mask:
+    """Which suspects correlate with another channel."""
+    steps, own = steps[:_CORRELATED_SCANS], np.flatnonzero(suspects)
+    shared = np.zeros(len(suspects), bool)
+    if len(own):
+        unit = steps / (_rms(steps) + 1e-20)
+        correlations = np.einsum("sa,sc->ac", unit[:, own], unit) / len(unit)
+        correlations[np.arange(len(own)), own] = 0
+        shared[own] = np.abs(correlations).max(axis=1) > SHARED_CORRELATION
+    return shared

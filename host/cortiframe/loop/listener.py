@@ -1,27 +1,51 @@
 """How a view or a publisher follows a run."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from cortiframe.streams import Block, Event
 
-if TYPE_CHECKING:
-    from cortiframe.loop.rig import Rig
-
 
 class Listener:
-    """Is called from the loop, after the decisions have been sent, and must return at once.
+    """Follows a run. Subclass it, override what you need, and give it to `Rig(listeners=...)`.
 
+    It is called from the loop, after the decisions have been sent, and must return at once.
     One that raises is dropped, and the run goes on.
+
+    Examples
+    --------
+    >>> from cortiframe import Listener
+    >>> class PrintStimuli(Listener):
+    ...     def on_event(self, event):
+    ...         if event.kind == "stimulus":
+    ...             print("stimulus at sample", event.sample)
     """
 
-    def on_start(self, rig: "Rig") -> None:
-        """Before the first sample; this one may take its time, and its errors stop the run."""
+    def on_start(self, rig: Any) -> None:
+        """Prepare, before the first sample. This may take its time, and its errors stop the run.
+
+        Parameters
+        ----------
+        rig : Rig
+            The rig that is about to run.
+        """
 
     def on_block(self, block: Block) -> None:
-        """Samples as they are recorded. Those sent again come out of order."""
+        """Take samples as they are recorded.
+
+        Parameters
+        ----------
+        block : Block
+            Scans in a row, in counts. Those that were sent again come out of order.
+        """
 
     def on_event(self, event: Event) -> None:
-        """Decisions, stimuli, losses and all else that is recorded."""
+        """Take a decision, a stimulus, a loss or anything else that is recorded.
+
+        Parameters
+        ----------
+        event : Event
+            Its kind, its sample and its details.
+        """
 
     def on_stop(self) -> None:
-        """The run is over."""
+        """Finish, once the run is over."""

@@ -7,28 +7,29 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from scipy.ndimage import zoom
 
-from cortiframe._core.types import Array
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe._core.positions import covers_area
+from cortiframe._core.types import Array, Mask
+from cortiframe.layout import Layout
 from cortiframe.report.style import GREY, INK
 
 
-def is_sheet(plan: Plan) -> bool:
-    """Whether the electrodes have positions and cover an area."""
-    return plan.cells is not None
+def draw_map(
+    axes: Axes,
+    layout: Layout | None,
+    values: Array,
+    *,
+    smooth: bool = False,
+    used: Mask | None = None,
+    **colours: Any,
+) -> ScalarMappable:
+    """A sheet is drawn in mm; a line, or channels without positions, as a strip.
 
-
-def map_values(plan: Plan, values: Array) -> Array:
-    """Values of the channels in use, as `draw_map` takes them."""
-    return plan.fill(values) if plan.mappable else values
-
-
-def draw_map(axes: Axes, plan: Plan, values: Array, smooth: bool, **colours: Any) -> ScalarMappable:
-    """A sheet is drawn in mm; a line, or channels without positions, as a strip."""
-    layout = plan.layout
-    if layout is None or not is_sheet(plan):
+    With a layout, `values` are those of its placed channels, and any not `used` are crossed.
+    """
+    if layout is None or not covers_area(layout.positions_mm[layout.placed]):
         axes.set(yticks=[], xlabel="channel in use")
         extent = (0.5, len(values) + 0.5, 0, 1)
-        if layout and plan.mappable and layout.kind == "line":
+        if layout and layout.kind == "line":
             axes.set_xlabel("x (mm)")
             extent = (-layout.pitch_mm / 2, (len(values) - 0.5) * layout.pitch_mm, 0, 1)
         axes.set_box_aspect(0.5)
@@ -44,16 +45,17 @@ def draw_map(axes: Axes, plan: Plan, values: Array, smooth: bool, **colours: Any
     elif smooth:
         drawn = axes.tripcolor(x, y, values, shading="gouraud", **colours)
     else:
-        drawn = axes.scatter(x, y, c=values, s=14000 / len(x), **colours)
-    if (bad := ~plan.used[layout.placed]).any():
+        side_pt = 72 * min(axes.bbox.size) / axes.figure.dpi
+        drawn = axes.scatter(x, y, c=values, s=side_pt**2 / 4 / len(x), **colours)
+        axes.margins(0.1)
+    if used is not None and (bad := ~used[layout.placed]).any():
         axes.plot(x[bad], y[bad], "x", color=INK, markersize=4, markeredgewidth=0.8, clip_on=False)
     axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
     return drawn
 
 
-def draw_electrodes(axes: Axes, plan: Plan) -> None:
-    layout = plan.need_layout()
-    for chosen, marker in ((plan.used, "."), (~plan.used, "x")):
+def draw_electrodes(axes: Axes, layout: Layout, used: Mask) -> None:
+    for chosen, marker in ((used, "."), (~used, "x")):
         axes.plot(*layout.positions_mm[chosen].T, marker, color=GREY, markersize=3.5, zorder=0)
     axes.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.bands import PAPER_BANDS
+from cortiframe._core.channel_verdicts import NOISY
 from cortiframe._core.types import Counts
 from cortiframe.frames import Frame, FrameDetector
 from cortiframe.streams import Event, StreamInfo
 
 SPAN_S = 4.0
-_DEFAULT_BAND = (12.0, 30.0)
 
 
 class History:
@@ -20,7 +21,7 @@ class History:
         self.info = info = StreamInfo(**setup["info"])
         self.head = 0
         size = round(SPAN_S * info.rate_hz)
-        self.bands = [(low, high) for low, high in setup["bands"] or [_DEFAULT_BAND]]
+        self.bands = [(low, high) for low, high in setup["bands"] or PAPER_BANDS[:1]]
         self.detectors = [
             FrameDetector(
                 info.n_channels,
@@ -41,7 +42,9 @@ class History:
         if "counts" in message:
             self._add(message["start"], message["counts"])
             return
-        self.status = message["status"]
+        # The window has no colour for a noisy channel, though it is masked like any bad one.
+        shown = {n: s for n, s in message["status"]["bad_channels"].items() if s != NOISY}
+        self.status = message["status"] | {"bad_channels": shown}
         events = (Event(*event) for event in message["events"])
         self.events.extend(e for e in events if e.kind in ("decision", "stimulus", "sham"))
         bad = [self.info.channel_names.index(name) for name in message["status"]["bad_channels"]]

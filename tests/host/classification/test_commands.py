@@ -54,7 +54,7 @@ def test_evaluate_writes_its_report(cli, refusal, files, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--labels", "left,up"], "'up' is not in the data; choose from left, right"),
+        (["--labels", "left,up"], "'up' is not in the data; choose from left ("),
         (["--labels", "left,right", "--band", "40-120"], "Nyquist"),
         (["--labels", "left,right", "--method", "magic"], "matched or freeman"),
         (["--labels", "left,right", "--window", "2", "1"], "--window"),

@@ -178,7 +178,7 @@ def test_the_late_positive_wave_of_a_real_recording(data, tmp_path, cli, refusal
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--labels", "tone"], "there are: stimulus (60)"),
+        (["--labels", "tone"], "choose from stimulus (60)"),
         (["--window", "0.5", "0.1"], "START < END"),
         (["--window", "0", "nan"], "START < END"),
         (["--reject", "0.001"], "0 usable trials of 60"),

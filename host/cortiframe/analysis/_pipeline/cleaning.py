@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from cortiframe._core.spans import bridge, widen
 from cortiframe._core.types import Array, Band, Mask
-from cortiframe.analysis._pipeline.resampling import WorkingSignal
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import NEARBY_S
-from cortiframe.analysis.filters import bridge, filter_reach, widen, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.hum import subtract_hum
-from cortiframe.analysis.quality import Quality, stuck_samples
+from cortiframe.analysis.quality import ChannelQuality, stuck_samples
+from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.analysis.spatial import filter_weights
 from cortiframe.errors import CortiframeError
 from cortiframe.files.channels import select
@@ -44,7 +45,7 @@ class Pieces:
     def __init__(
         self,
         source: WorkingSignal,
-        quality: Quality,
+        quality: ChannelQuality,
         layout: Layout | None,
         bands: Sequence[Band],
         mains_hz: float | None,
@@ -72,7 +73,7 @@ class Pieces:
         longest = min(PIECE_S * self.rate_hz, _PIECE_VALUES / source.signal.n_channels)
         self._count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
 
-    def _reference_columns(self, reference: str | None, quality: Quality) -> Mask | None:
+    def _reference_columns(self, reference: str | None, quality: ChannelQuality) -> Mask | None:
         if reference is None:
             return None
         chosen = self._read.copy()

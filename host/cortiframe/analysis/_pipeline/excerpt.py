@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe._core.spans import trusted
 from cortiframe._core.types import Array, Band
 from cortiframe.analysis._pipeline.cleaning import Piece
 from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.analysis._pipeline.thresholds import EXCERPT_S
-from cortiframe.analysis.filters import filter_reach, trusted, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.frames import Frame, FrameTracker
 from cortiframe.analysis.state import State, state_of
 

@@ -5,16 +5,17 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array, Band
 from cortiframe._core.validation import MIN_RATE_HZ, check_stream
 from cortiframe.analysis._pipeline.cleaning import Pieces
-from cortiframe.analysis._pipeline.resampling import WorkingSignal
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import ConeTracker
-from cortiframe.analysis.filters import band_name, filter_reach
+from cortiframe.analysis.filters import filter_reach
 from cortiframe.analysis.inputs import find_layout
 from cortiframe.analysis.phase import cells_of
 from cortiframe.analysis.quality import survey
+from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.analysis.spatial import interpolation
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
@@ -62,6 +63,7 @@ class Plan:
         #: Which of the channels in use have a position.
         self.placed = self.layout.placed[self.used] if self.layout else np.zeros(self.n_used, bool)
         self.mappable = self.has_frames and self.placed.sum() >= 3
+        self.map_layout = self.layout if self.mappable else None
         self._filling = None
         if self.layout and self.mappable:
             self._filling = interpolation(self.layout, self.used).astype(np.float32)
@@ -72,7 +74,7 @@ class Plan:
 
     def _has_room(self, band: Band) -> bool:
         length_s = (2 * filter_reach(band, self.rate_hz) + 3) / self.rate_hz
-        longest_s = self.source.stretches().max()
+        longest_s = self.source.stretches_s().max()
         if longest_s <= length_s:
             self.left_out[f"the band {band_name(band)} Hz"] = (
                 f"its filter needs over {length_s:.2g} s without a gap, and the longest "
@@ -96,8 +98,11 @@ class Plan:
         return self.layout
 
     def fill(self, values: Array) -> Array:
-        """Values of the channels in use, at all placed electrodes: bad ones are interpolated."""
-        return values @ self._filling
+        """Values of the channels in use, at all placed electrodes: bad ones are interpolated.
+
+        Where there is no map, they stay as they are.
+        """
+        return values if self._filling is None else values @ self._filling
 
     def cone_tracker(self, band: Band) -> ConeTracker | None:
         with self.optional("cones"):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.bands import band_name
 from cortiframe._core.outputs import versions
 from cortiframe._core.types import Array
 from cortiframe.analysis import spatial, spectra
@@ -14,7 +15,6 @@ from cortiframe.analysis._pipeline.time_course import TimeCourse
 from cortiframe.analysis._pipeline.totals import BandTotals
 from cortiframe.analysis.beats import RICE
 from cortiframe.analysis.cones import Cone
-from cortiframe.analysis.filters import band_name
 from cortiframe.analysis.resetting import Cospectrum, Tuning, cospectrum_of, tuning_of
 
 SUMMARY_VERSION = 1
@@ -146,7 +146,7 @@ class Results:
             "rate_hz": signal.rate_hz,
             "analysis_rate_hz": plan.rate_hz,
             "duration_s": signal.duration_s,
-            "marked_s": float(np.diff(plan.source.marked).sum()) / plan.rate_hz,
+            "marked_s": sum(stop - start for start, stop in plan.source.marked) / plan.rate_hz,
             "artefact_s": self.course.artefact_samples / plan.rate_hz,
             "mains_hz": plan.mains_hz,
             "bad_channels": plan.quality.bad,

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
+from cortiframe._core.bands import PAPER_BANDS, band_name
+from cortiframe._core.channel_verdicts import NOISY_FACTOR
+from cortiframe._core.mains_lines import Mains, check_mains
 from cortiframe._core.types import Band
 from cortiframe.analysis.cone_criteria import ConeCriteria
-from cortiframe.analysis.filters import band_name, band_taps
+from cortiframe.analysis.filters import band_taps
 from cortiframe.analysis.frames import MARKERS, MIN_FRAME_MS, QUANTILE, Marker
 from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.errors import CortiframeError
-
-DEFAULT_BANDS = ((12.0, 30.0), (25.0, 55.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +21,13 @@ class Settings:
 
     bands: Sequence[Band] | None = None  #: None: 12-30 and 25-55 Hz, as far as the rate allows
     layout: LayoutLike = None  #: None: the positions that the signal states, if any
-    mains: float | Literal["auto"] | None = "auto"
+    mains: Mains = "auto"
     reference: str | None = None  #: "average", or the channels whose mean is subtracted
     spatial_low_pass: float | None = None  #: cycles/mm
     spatial_high_pass: float | None = None  #: cycles/mm
-    noisy_factor: float = 5.0  #: a noisy channel's SD is this many times the median channel's
+    noisy_factor: float = (
+        NOISY_FACTOR  #: a noisy channel's SD is this many times the median channel's
+    )
     artefact_sd: float = 10.0  #: an artefact strays this many of its channel's usual SDs
     marker: Marker = "he"
     quantile: float = QUANTILE  #: of the marker in the baseline: the frames' threshold
@@ -45,8 +47,7 @@ class Settings:
             raise CortiframeError(f"--marker {self.marker!r} must be he, amplitude or sdx")
         if not 0 < self.quantile < 1:
             raise CortiframeError(f"--quantile {self.quantile:g} must lie between 0 and 1")
-        if self.mains not in ("auto", None, 50, 60):
-            raise CortiframeError(f'mains {self.mains!r} must be 50, 60, "auto" or None')
+        check_mains(self.mains)
         least = {"threshold": 0, "min_frame_ms": 0, "show_s": 0, "seed": 0}
         for name, bound in (least | {"noisy_factor": 1, "artefact_sd": 1}).items():
             value = getattr(self, name)
@@ -62,9 +63,9 @@ class Settings:
             for band in bands:
                 band_taps(band, rate_hz)
             return bands, {}
-        fitting = [band for band in DEFAULT_BANDS if band[1] + 2 <= rate_hz / 2]
+        fitting = [band for band in PAPER_BANDS if band[1] + 2 <= rate_hz / 2]
         return fitting, {
             f"the band {band_name(band)} Hz": f"a rate of {rate_hz:g} Hz is too low for it"
-            for band in DEFAULT_BANDS
+            for band in PAPER_BANDS
             if band not in fitting
         }

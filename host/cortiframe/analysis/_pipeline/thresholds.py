@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from cortiframe._core.spans import trusted
 from cortiframe._core.types import Array, Band
 from cortiframe.analysis._pipeline.cleaning import Piece
 from cortiframe.analysis._pipeline.preflight import Plan
-from cortiframe.analysis.filters import filter_reach, trusted, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.frames import marker_of
 from cortiframe.analysis.state import state_of
 from cortiframe.errors import CortiframeError

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from cortiframe._core.periodogram import cut_windows, periodogram
+from cortiframe._core.spans import window_starts
 from cortiframe._core.types import Array, Mask
 from cortiframe.analysis import spectra
 from cortiframe.analysis._pipeline.cleaning import Piece
@@ -34,7 +36,7 @@ class TimeCourse:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         total, n_channels = plan.source.n_samples, plan.n_used
-        self.width = max(4, int(_window_s(plan.source.stretches()) * plan.rate_hz + 0.1))
+        self.width = max(4, int(_window_s(plan.source.stretches_s()) * plan.rate_hz + 0.1))
         self.hz = fft.rfftfreq(self.width, 1 / plan.rate_hz)
         self._hop = self.width // 2
         self._step = self._hop * -(-total // (self._hop * _MAX_STEPS))
@@ -57,10 +59,10 @@ class TimeCourse:
         starts = np.arange(
             core.start + -(piece.first + core.start) % self._hop, core.stop, self._hop
         )
-        starts = spectra.window_starts(piece.clean, self.width, starts)
+        starts = window_starts(piece.clean, self.width, starts)
         steps = (piece.first + starts) // self._step
-        windows = spectra.cut_windows(piece.uv.astype(np.float64), starts, self.width)
-        density = np.abs(spectra.transform(windows, rate_hz)) ** 2
+        windows = cut_windows(piece.uv.astype(np.float64), starts, self.width)
+        density = periodogram(windows, rate_hz)
         np.add.at(self.windows, steps, 1)
         np.add.at(self._density, steps, density.mean(axis=2))
         self._by_channel += density.sum(axis=0)
@@ -71,8 +73,8 @@ class TimeCourse:
             smaller = product if len(product) <= self.width else window @ window.T
             self._first_share[step] += first_share_of(smaller)
         if self.plan.mains_hz:
-            windows = spectra.cut_windows(piece.recorded.astype(np.float64), starts, self.width)
-            self._recorded += (np.abs(spectra.transform(windows, rate_hz)) ** 2).mean(2).sum(0)
+            windows = cut_windows(piece.recorded.astype(np.float64), starts, self.width)
+            self._recorded += periodogram(windows, rate_hz).mean(2).sum(0)
 
     def add_cones(self, cones: list[Cone]) -> None:
         steps = np.searchsorted(self.edges_s[1:-1], [cone.onset_s for cone in cones])

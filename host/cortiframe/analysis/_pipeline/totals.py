@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.spans import trusted, window_starts
 from cortiframe._core.types import Array, Band, Mask
 from cortiframe.analysis._pipeline.cleaning import Piece
 from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.analysis.beats import NULL_DEPTH, count_beats
 from cortiframe.analysis.cones import Cone
-from cortiframe.analysis.filters import filter_reach, trusted, zero_phase_analytic
+from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.frames import Frame, FrameTracker
 from cortiframe.analysis.phase import winding_of
 from cortiframe.analysis.resetting import SYNCHRONY_WINDOW_S, synchrony_of
 from cortiframe.analysis.spatial import first_share_of
-from cortiframe.analysis.spectra import window_starts
 from cortiframe.analysis.state import State, mean_power, state_of, synchrony_ratio
 
 _VORTEX_STEP_S = 0.02

@@ -6,17 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array
 from cortiframe.analysis._pipeline.excerpt import Excerpt
 from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.analysis._pipeline.results import BandResults
 from cortiframe.analysis._report.overview_figures import label, plain_log_axes
 from cortiframe.analysis.cones import Cone
-from cortiframe.analysis.filters import band_name
 from cortiframe.analysis.frames import MARKERS, Frame, marker_of
 from cortiframe.analysis.resetting import phase_raster
 from cortiframe.analysis.state import synchrony_ratio
-from cortiframe.report.maps import draw_electrodes, draw_map, map_values, spread_evenly
+from cortiframe.report.maps import draw_electrodes, draw_map, spread_evenly
 from cortiframe.report.page import number
 from cortiframe.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
@@ -89,9 +89,18 @@ def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
     over = {"xycoords": ("data", "axes fraction"), "ha": "center", "fontweight": "bold"}
     for letter, axes, frame in zip("ABCDEF", row, mapped, strict=False):
         marker.annotate(letter, (frame.peak_s, 1.02), **over)
-        values = map_values(plan, frame.pattern)
+        values = plan.fill(frame.pattern)
         values = (values - values.mean()) / (values.std() + 1e-9)  # some channels have no place
-        drawn = draw_map(axes, plan, values, True, cmap="RdBu_r", vmin=-3, vmax=3)
+        drawn = draw_map(
+            axes,
+            plan.map_layout,
+            values,
+            smooth=True,
+            used=plan.used,
+            cmap="RdBu_r",
+            vmin=-3,
+            vmax=3,
+        )
         axes.set_title(f"{letter}  {frame.peak_s:.2f} s, {frame.carrier_hz:.0f} Hz", fontsize=8.5)
         axes.label_outer()
     for axes in row[len(mapped) :]:
@@ -156,7 +165,7 @@ def _histogram(axes: Axes, values: list[float], text: str) -> None:
 
 
 def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
-    draw_electrodes(axes, plan)
+    draw_electrodes(axes, plan.need_layout(), plan.used)
     for apex, marker, colour in (("lead", "^", RED), ("lag", "v", BLUE)):
         chosen = [cone for cone in cones if cone.apex == apex]
         x, y = [cone.apex_x_mm for cone in chosen], [cone.apex_y_mm for cone in chosen]

@@ -7,7 +7,7 @@ from cortiframe._core.outputs import new_file
 from cortiframe._core.types import PathLike
 from cortiframe.analysis._pipeline.results import Results
 from cortiframe.errors import CortiframeError
-from cortiframe.report.maps import draw_map, map_values
+from cortiframe.report.maps import draw_map
 from cortiframe.report.page import any_script
 from cortiframe.report.style import BLUE, ORANGE, RED, new_figure, styled
 
@@ -26,7 +26,7 @@ def write_film(found: Results, path: PathLike, *, overwrite: bool = False) -> No
         raise CortiframeError("there is no clean excerpt in any band")
     step = max(1, round(2 * plan.rate_hz / sum(excerpt.band) / _PICTURES_PER_CYCLE))
     times = np.flatnonzero(excerpt.state.valid)[::step][:_PICTURES]
-    z = map_values(plan, excerpt.z[times])
+    z = plan.fill(excerpt.z[times])
     amplitude, phase = np.abs(z), np.angle(z * z.mean(axis=1, keepdims=True).conj())
     widest = max(float(np.quantile(np.abs(phase), 0.9)), 1e-3)
 
@@ -37,8 +37,24 @@ def write_film(found: Results, path: PathLike, *, overwrite: bool = False) -> No
         panels = figure.subplot_mosaic("ap;tt", height_ratios=[3, 1])
         top = np.quantile(amplitude, 0.995)
         maps = (
-            draw_map(panels["a"], plan, amplitude[0], False, cmap="magma", vmin=0, vmax=top),
-            draw_map(panels["p"], plan, phase[0], False, cmap="RdBu_r", vmin=-widest, vmax=widest),
+            draw_map(
+                panels["a"],
+                plan.map_layout,
+                amplitude[0],
+                used=plan.used,
+                cmap="magma",
+                vmin=0,
+                vmax=top,
+            ),
+            draw_map(
+                panels["p"],
+                plan.map_layout,
+                phase[0],
+                used=plan.used,
+                cmap="RdBu_r",
+                vmin=-widest,
+                vmax=widest,
+            ),
         )
         figure.colorbar(maps[0], label="amplitude (µV)")
         figure.colorbar(maps[1], label="phase lead (rad)")

@@ -8,10 +8,10 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from cortiframe._core.bands import RHYTHMS
 from cortiframe._core.types import Array
 from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.analysis._pipeline.results import Results
-from cortiframe.analysis.spectra import RHYTHMS
 from cortiframe.report.maps import spread_evenly
 from cortiframe.report.page import number, plain
 from cortiframe.report.style import BLUE, COLOURS, GREY, INK, ORANGE, PURPLE, RED, new_figure

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from cortiframe._core.bands import band_name
 from cortiframe.analysis._pipeline.preflight import Plan
 from cortiframe.analysis._pipeline.results import BandResults, Results
 from cortiframe.analysis._report import band_figures, overview_figures
-from cortiframe.analysis.filters import band_name
 from cortiframe.analysis.state import carnot_area
 from cortiframe.analysis.surrogates import SURROGATES
 from cortiframe.report.page import Page, number, setting_text, settings_text

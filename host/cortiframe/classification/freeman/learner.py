@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cortiframe._core.channel_verdicts import GOOD
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Band, Floats
 from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.folds import runs
 from cortiframe.classification.freeman.stream import detectors, middle, nearest
 from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
-from cortiframe.classification.model import Arrays, Model
+from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.scoring import match
 from cortiframe.classification.trials import Examples, Trial, cut, spread, stretches
 from cortiframe.errors import CortiframeError
@@ -34,17 +35,18 @@ class Learner(BaseLearner):
         super().__init__(examples, setup)
         if examples.n_channels < 3:
             raise CortiframeError("the freeman method compares patterns of at least 3 channels")
-        ranges = [np.ptp(examples.counts(t), axis=0) for t in spread(examples.trials, 8)]
-        flat = np.flatnonzero(np.median(ranges, axis=0) == 0).tolist()
-        if examples.n_channels - len(flat) < 3:
-            raise CortiframeError("fewer than 3 channels are not flat; check the files")
+        bad = np.flatnonzero(self.verdicts != GOOD).tolist()
+        if examples.n_channels - len(bad) < 3:
+            raise CortiframeError(
+                "fewer than 3 channels are not flat, railed or noisy; check the files"
+            )
         self._settings: dict[str, Any] = {
             "taps": [design.default_taps(examples.rate_hz, band) for band in setup.bands],
             "thresholds": [_ANY_HE] * len(setup.bands),
             "min_ms": LEAST_MS[0],
             "max_ms": max(1000 * min(examples.duration_s, PEAK_WINDOW_S), *LEAST_MS),
             "mains_hz": setup.mains_hz,
-            "masked": flat,
+            "masked": bad,
         }
         self._patterns, self._log_power = _trial_patterns(examples, setup.bands, self._settings)
 
@@ -64,7 +66,7 @@ class Learner(BaseLearner):
             "members": np.stack(members, axis=1).astype(np.int32),
         }
 
-    def fit(self, progress: Progress | None = None, *, for_streams: bool = True) -> Model:
+    def fit(self, progress: Progress | None = None, *, for_streams: bool = True) -> ModelData:
         classes = self.examples.classes
         arrays = self._centroids(classes)
         settings = self._settings | {"temperature": 1.0}
@@ -144,7 +146,7 @@ class Learner(BaseLearner):
         return found, [np.concatenate(trace) for trace in traces]
 
     @staticmethod
-    def trial_scores(model: Model, examples: Examples) -> Floats:
+    def trial_scores(model: ModelData, examples: Examples) -> Floats:
         patterns, _ = _trial_patterns(examples, model.bands, model.settings)
         return _scores(patterns, model.arrays) * model.settings["temperature"]
 

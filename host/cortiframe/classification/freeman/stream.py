@@ -7,7 +7,7 @@ import numpy as np
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.types import Band, Counts
-from cortiframe.classification.model import Arrays, Model
+from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.stream import CONFIDENCE_ONE, Stream
 from cortiframe.frames import Frame, FrameDetector
 
@@ -50,7 +50,7 @@ def nearest(frame: Frame, band: int, arrays: Arrays) -> tuple[int, int]:
 class FreemanStream(Stream):
     def __init__(
         self,
-        model: Model,
+        model: ModelData,
         columns: Sequence[int] | None,
         n_inputs: int,
         rate_hz: float,
@@ -88,6 +88,3 @@ class FreemanStream(Stream):
 
 def middle(frame: Frame, detector: FrameDetector) -> int:
     return max((frame.onset + frame.offset) // 2 - detector.delay, 0)
-
-
-open_stream = FreemanStream

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cortiframe._core.mains_lines import MAINS_HZ, harmonics
 from cortiframe._core.spans import merge_spans
-from cortiframe._core.types import Counts, Floats
+from cortiframe._core.types import Counts, Floats, Mask
 from cortiframe.classification.learner import TrainingSettings
 from cortiframe.classification.matched.stream import conditioner
-from cortiframe.classification.model import Arrays
+from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread, stretches
 from cortiframe.errors import CortiframeError
 from cortiframe_kernels.conditioner import MAX_DECIMATION, NEIGHBOUR_BITS
@@ -18,6 +19,7 @@ from cortiframe_kernels.conditioner import MAX_DECIMATION, NEIGHBOUR_BITS
 UNIT = 256  #: a typical channel's mean absolute value after the conditioner
 _SETTLE_S = 2.0  # read this much before a clip, for the notches and the channels' levels
 _NEIGHBOURS = 32
+_HARMONICS = 3  # each is a notch that runs for every sample of every channel
 
 Labelled = tuple[int, int, int]  # start, stop, label
 
@@ -31,17 +33,20 @@ class Clip(NamedTuple):
     label: int
 
 
-def fit_front(examples: Examples, setup: TrainingSettings) -> tuple[dict[str, Any], Arrays]:
-    """The conditioner's settings and tables. Labels play no part."""
+def fit_front(
+    examples: Examples, setup: TrainingSettings, ignored: Mask
+) -> tuple[dict[str, Any], Arrays]:
+    """The conditioner's settings and tables. Labels play no part, nor do `ignored` channels."""
     rate = examples.rate_hz
     least_rate = max(8 * max(high for _, high in setup.bands), 200.0)
     decimation = int(np.clip(rate // least_rate, 1, MAX_DECIMATION))
     work_rate = rate / decimation
-    mains = [setup.mains_hz] if setup.mains_hz else [50.0, 60.0] if setup.watch_mains else []
+    mains = [setup.mains_hz] if setup.mains_hz else MAINS_HZ if setup.watch_mains else ()
+    lines = sorted(line for hz in mains for line in harmonics(hz, _HARMONICS))
     settings: dict[str, Any] = {
         "decimation": decimation,
         "work_rate_hz": work_rate,
-        "lines_hz": [k * hz for k in (1, 2, 3) for hz in mains if k * hz < 0.49 * work_rate],
+        "lines_hz": [line for line in lines if line < 0.49 * work_rate],
     }
     pieces = spread(cut(stretches(examples), round(rate)), 60)
     pieces = [piece for piece in pieces if piece.stop - piece.start >= 4 * decimation]
@@ -54,6 +59,8 @@ def fit_front(examples: Examples, setup: TrainingSettings) -> tuple[dict[str, An
     live = np.median(steps, axis=0) if steps else np.zeros(1)
     if not live.any():
         raise CortiframeError("every channel is flat in most of the training data; check the files")
+    if live[~ignored].any():
+        live[ignored] = 0
     settings["uv_per_unit"] = float(np.median(live[live > 0])) / UNIT
     clips = extract(examples, pieces, [(0, 0)] * len(pieces), settings, {})
     usual = np.median([np.abs(clip.samples).mean(axis=0) for clip in clips], axis=0) * (live > 0)

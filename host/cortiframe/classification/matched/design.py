@@ -8,7 +8,7 @@ import numpy as np
 
 from cortiframe._core.types import Band, Floats
 from cortiframe.classification.matched.clips import Clip, fixed
-from cortiframe.classification.model import Arrays
+from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples
 from cortiframe.frames.design import Taps
 from cortiframe_kernels.matched import FEATURE_BITS, SPATIAL_BITS, TAP_BITS, WEIGHT_BITS

@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
+from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.types import Band, Counts, Floats
 from cortiframe.classification.matched.clips import UNIT, Clip, Labelled, deal, extract
 from cortiframe.classification.matched.design import Design, pack_layer
 from cortiframe.classification.matched.framebank import CONTEXT_GROUP, FrameBank
-from cortiframe.classification.model import Arrays
+from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe_kernels.matched import FEATURE_BITS, Bank
 
@@ -99,7 +100,7 @@ class FrameDesign(Design):
         for index in rng.permutation(len(quiet))[:n]:
             samples = quiet[index].samples
             age = np.arange(len(samples)) - rng.integers(len(samples) // 2 + 1)
-            cycles = rng.choice([50.0, 60.0]) * age / self.rate + rng.random()
+            cycles = rng.choice(MAINS_HZ) * age / self.rate + rng.random()
             wave = np.sin(2 * np.pi * cycles) * (age >= 0)
             pattern = 1 + rng.uniform(0, 0.5) * rng.normal(size=samples.shape[1])
             hum = UNIT * 2 ** rng.uniform(-2, 5) * np.outer(wave, pattern)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cortiframe._core.channel_verdicts import FLAT, RAILED
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats
 from cortiframe.classification.calibration import confidence_table, temperature
@@ -14,7 +15,7 @@ from cortiframe.classification.matched.clips import Clip, deal, extract, fit_fro
 from cortiframe.classification.matched.frames import FrameDesign
 from cortiframe.classification.matched.stream import detector
 from cortiframe.classification.matched.trials import TrialDesign
-from cortiframe.classification.model import Arrays, Model
+from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.scoring import match
 from cortiframe.classification.trials import Examples, Trial, cut
 from cortiframe.errors import CortiframeError
@@ -26,14 +27,15 @@ _BATCH = 256  # trials scored at a time
 class Learner(BaseLearner):
     def __init__(self, examples: Examples, setup: TrainingSettings) -> None:
         super().__init__(examples, setup)
-        front, self._tables = fit_front(examples, setup)
+        # A noisy channel may stay: the spatial filters give it the weight that it deserves.
+        front, self._tables = fit_front(examples, setup, np.isin(self.verdicts, (FLAT, RAILED)))
         kind = FrameDesign if examples.are_frames else TrialDesign
         self._design = kind(examples, setup.bands, front)
         self._settings = front | self._design.settings | {"length": self._design.length}
         self._clips = self._design.cut(examples, front, self._tables)
         self._classes = np.array([clip.label for clip in self._clips])
 
-    def fit(self, progress: Progress | None = None, *, for_streams: bool = True) -> Model:
+    def fit(self, progress: Progress | None = None, *, for_streams: bool = True) -> ModelData:
         report = progress or silent
         rng = np.random.default_rng(self.setup.seed)
         report("training", 0.0)
@@ -85,7 +87,7 @@ class Learner(BaseLearner):
         return table, temperature(np.vstack(scores), np.array(classes)), facts
 
     @staticmethod
-    def trial_scores(model: Model, examples: Examples) -> Floats:
+    def trial_scores(model: ModelData, examples: Examples) -> Floats:
         scores = []
         for first in range(0, len(examples.trials), _BATCH):
             trials = examples.trials[first : first + _BATCH]

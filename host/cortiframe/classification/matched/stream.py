@@ -6,7 +6,7 @@ from typing import Any
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.types import Counts
-from cortiframe.classification.model import Arrays, Model
+from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.stream import (
     CONFIDENCE_ONE,
     LEAST_MARGIN,
@@ -53,7 +53,7 @@ def detector(settings: Mapping[str, Any], arrays: Arrays, floor: int = LOWEST_PE
 class MatchedStream(Stream):
     def __init__(
         self,
-        model: Model,
+        model: ModelData,
         columns: Sequence[int] | None,
         n_inputs: int,
         rate_hz: float,
@@ -90,6 +90,3 @@ class MatchedStream(Stream):
             )
             for peak, now, label, margin in self._detector.process(samples, usable, first)
         ]
-
-
-open_stream = MatchedStream

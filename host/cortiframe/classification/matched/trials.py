@@ -12,7 +12,7 @@ from cortiframe.classification.matched.clips import UNIT, Clip, extract
 from cortiframe.classification.matched.design import Design, pack_bank, pack_layer
 from cortiframe.classification.matched.stream import NEVER
 from cortiframe.classification.matched.tangent import PAIRS, Contrast, TangentSpace
-from cortiframe.classification.model import Arrays
+from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design

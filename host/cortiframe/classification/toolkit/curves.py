@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cortiframe._core.spans import true_spans
 from cortiframe._core.types import Array, Band, Floats
+from cortiframe.analysis.frames import spells_above
 from cortiframe.analysis.spatial import spatial_filter
 from cortiframe.classification.toolkit.classifiers import held_out
 from cortiframe.classification.toolkit.epochs import Epochs
@@ -57,11 +57,10 @@ def spatial_tuning(
 
 def _frame_patterns(z: Array, he: Array, quantile: float, least: float) -> Floats:
     """For each trial, the mean pattern at the peaks of its frames; zeros if it has none."""
-    threshold = np.quantile(he, quantile)
+    threshold = float(np.quantile(he, quantile))
     patterns = np.zeros((len(z), z.shape[2]))
     for row, trial, trace in zip(patterns, z, he, strict=True):
-        spans = [(a, b) for a, b in true_spans(trace >= threshold) if b - a >= least]
-        if peaks := [a + trace[a:b].argmax() for a, b in spans]:
+        if peaks := [peak for a, b, peak in spells_above(trace, threshold) if b - a >= least]:
             row[:] = z_scored(np.abs(trial[peaks]) ** 2).mean(axis=0)
     return patterns
 

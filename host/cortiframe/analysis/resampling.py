@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import resample_poly
 
-from cortiframe._core.spans import marked_spans, merge_spans
+from cortiframe._core.spans import marked_spans, merge_spans, outside, without
 from cortiframe._core.types import Floats, Mask
 from cortiframe.signals import Signal
 
@@ -21,24 +21,22 @@ class WorkingSignal:
         self.rate_hz = signal.rate_hz / self.factor
         self.n_samples = -(-signal.n_samples // self.factor)
         reach = _REACH if self.factor > 1 else 0
-        spans = merge_spans(
-            (start // self.factor - reach, -(-stop // self.factor) + reach)
+        self.marked = merge_spans(
+            (
+                max(start // self.factor - reach, 0),
+                min(-(-stop // self.factor) + reach, self.n_samples),
+            )
             for start, stop in marked_spans(signal)
         )
-        #: Rows of (start, stop): gaps, skipped spans and BAD annotations.
-        self.marked = np.clip(np.array(spans, np.int64).reshape(-1, 2), 0, self.n_samples)
+        self.stretches = without([(0, self.n_samples)], self.marked)
 
     def unmarked(self, start: int, stop: int) -> Mask:
-        clean = np.ones(stop - start, bool)
-        first = np.searchsorted(self.marked[:, 1], start, side="right")
-        for low, high in self.marked[first : np.searchsorted(self.marked[:, 0], stop)] - start:
-            clean[max(low, 0) : high] = False
-        return clean
+        """Which samples lie in no gap, skipped span or BAD annotation."""
+        return outside(self.marked, start, stop)
 
-    def stretches(self) -> Floats:
+    def stretches_s(self) -> Floats:
         """The seconds from each marked span to the next."""
-        edges = np.r_[0, self.marked.ravel(), self.n_samples]
-        return (edges[1::2] - edges[::2]) / self.rate_hz
+        return np.array([stop - start for start, stop in self.stretches] or [0]) / self.rate_hz
 
     def read(self, start: int, stop: int) -> Floats:
         if self.factor == 1:
