@@ -14,10 +14,11 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings."""
+    """The folder of real recordings. Tests skip only if none was named, and never in CI."""
     folder = os.environ.get("CORTIFRAME_TEST_DATA")
     if not folder or not Path(folder).is_dir():
-        pytest.skip("CORTIFRAME_TEST_DATA does not name the folder of real recordings")
+        give_up = pytest.fail if folder or os.environ.get("CI") else pytest.skip
+        give_up("CORTIFRAME_TEST_DATA does not name the folder of real recordings")
     return Path(folder).resolve()
 
 
