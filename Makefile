@@ -3,8 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD := pyproject.toml setup.py $(wildcard cext/*/*.pyx cext/*/c/*)
 STUBS := micropython-rp2-rpi-pico-stubs==1.29.0.post1
+LOWEST := build/lowest
+LOWEST_TESTS ?= tests/test_docstrings.py tests/released/test_promises.py \
+	$(addprefix tests/host/,analysis/test_batch.py export files layout lsl view)
 
-.PHONY: demo test lint firmware clean
+.PHONY: demo test lint firmware lowest clean
 
 demo: .venv/installed
 	$(BIN)/cortiframe demo
@@ -24,6 +27,17 @@ firmware: .venv/installed
 	for file in device/main.py device/*/*.py protocol/*/*.py; do \
 		$(BIN)/mpy-cross -march=armv6m -o build/check.mpy $$file || exit 1; \
 	done
+
+# Installs the oldest release that pyproject.toml allows of each dependency, and tries them.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct ".[all]"
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) pytest hypothesis edfio numpydoc
+	$(LOWEST)/bin/python -c "import distributed, mne_bids, pylsl, pyqtgraph, pyxdf"
+	$(LOWEST)/bin/cortiframe --help >/dev/null
+	cd $(LOWEST) && bin/cortiframe demo
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
 
 clean:
 	rm -rf .venv build typings cext/*/*.so

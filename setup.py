@@ -1,8 +1,10 @@
-"""What pyproject.toml cannot say: five source roots, the firmware's main.py and the kernels."""
+"""What pyproject.toml cannot say: five source roots, main.py, the kernels and which wheels fit."""
 
+import tomllib
 from pathlib import Path
 
 from Cython.Build import cythonize
+from packaging.tags import parse_tag, sys_tags
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
@@ -10,6 +12,17 @@ from setuptools.command.build_py import build_py
 ROOTS = ("protocol", "device", "cext", "host", "hil_bench")
 PACKAGES = {name: root for root in ROOTS for name in find_packages(root)}
 KERNELS = Path("cext/cortiframe_kernels")
+
+
+def dependencies() -> list[str]:
+    """Those that every platform has, and those with a wheel that this Python can install."""
+    listed = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["tool"]["cortiframe"]
+    accepted = set(sys_tags())
+    return listed["dependencies"] + [
+        package["requirement"]
+        for package in listed["where-built"]
+        if any(parse_tag(wheel) & accepted for wheel in package["wheels"])
+    ]
 
 
 def extension(source: Path) -> Extension:
@@ -42,6 +55,7 @@ class BuildWithFirmware(build_py):
 
 
 setup(
+    install_requires=dependencies(),
     packages=list(PACKAGES),
     include_package_data=False,  # MANIFEST.in lists sources, which a wheel does not need
     package_dir={name: f"{root}/{name}" for name, root in PACKAGES.items() if "." not in name},

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from cortiframe.errors import require
+from cortiframe.errors import CortiframeError, require
 
 LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
 _USERS_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
@@ -21,4 +21,10 @@ def load() -> Any:
     """The pylsl module. liblsl reads its settings once, on first use."""
     if _confined and not any(Path(path).expanduser().is_file() for path in _USERS_CONFIGS):
         os.environ.setdefault("LSLAPICFG", str(LOOPBACK_CONFIG))
-    return require("pylsl", "lsl")
+    try:
+        return require("pylsl", "lsl")
+    except RuntimeError as error:  # its wheel holds the library on some platforms only
+        raise CortiframeError(
+            "pylsl cannot load its library, liblsl; add it with: conda install -c conda-forge "
+            "liblsl, or get it from https://github.com/sccn/liblsl and set PYLSL_LIB to the file"
+        ) from error
