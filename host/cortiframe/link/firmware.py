@@ -57,6 +57,17 @@ def compile_files(files: dict[str, Path], folder: Path, arch: str = "armv6m") ->
             raise CortiframeError(f"{source} does not compile: {errors}")
 
 
+def compiled_firmware(rig: dict[str, Any] | None = None) -> dict[str, bytes]:
+    """What goes on a board, by name. main.py is last, so that half a firmware never starts."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        compile_files(firmware_files(), folder)
+        files = {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*.*")}
+    if rig is not None:
+        files["rig.json"] = json.dumps(rig).encode()
+    return {name: files[name] for name in sorted(files, key=lambda name: (name == "main.py", name))}
+
+
 def read_rig(path: Path) -> dict[str, Any]:
     """A rig's settings, checked against the firmware's defaults before they reach a board."""
     try:
