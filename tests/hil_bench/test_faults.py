@@ -1,16 +1,16 @@
 import re
-import time
 from dataclasses import replace
 
 import pytest
 
 from cortiframe.link import Device
+from cortiframe.streams import Event
 from cortiframe_benchmarks import faults as fault_bench
 from cortiframe_benchmarks.faults import SCENARIOS, run_scenario
 from cortiframe_benchmarks.latency import Spread, measure_latency
 from cortiframe_hil import process
 from cortiframe_hil.faults import Corruptor
-from cortiframe_hil.stand_ins import Metronome, known_signal
+from cortiframe_hil.stand_ins import Playback, known_signal
 from cortiframe_protocol import framing
 
 pytestmark = pytest.mark.xdist_group("faults")
@@ -132,15 +132,29 @@ def test_bench_latency_times_every_decision(cli):
     assert min(result["loop"]["n"], result["echo"]["n"]) > 10
 
 
-def test_the_latency_includes_the_models_work(emulator):
-    class Slow(Metronome):
-        def process(self, counts, start):
-            time.sleep(0.02)
-            return []
+def test_planted_latencies_are_reported_even_where_the_decision_was_late():
+    class Planted(Playback):
+        def arm(self, limits, sham):
+            pass
 
-    device = Device(emulator(known_signal(8)).port, packet_ms=30)
-    result = measure_latency(device, seconds=0.5, fire=False, model=Slow(1))
-    assert result["loop"]["median_ms"] >= 20
+        def answer(self, number, *_):
+            if number == 5:
+                reports.append(Event("refused", 0, {"cause": "late", "latency_us": 300_000}))
+            else:
+                reports.append(Event("sham", 0, {"latency_us": 3000}))
+
+        def request_echo(self, padding):
+            reports.append(Event("echo", 0, {"latency_us": 2000}))
+
+        def read(self, timeout_s):
+            return super().read(timeout_s) + [reports.pop() for _ in reports[:]]
+
+    reports, source = [], Planted(known_signal(8))
+    source.info = replace(source.info, n_outputs=1)
+    result = measure_latency(source, seconds=1, fire=False)
+    loop, echo = result["loop"], result["echo"]
+    assert (loop["median_ms"], loop["worst_ms"], echo["worst_ms"]) == (3, 300, 2)
+    assert result["median_ratio"] == 1.5
 
 
 def test_the_spread_of_known_latencies():
