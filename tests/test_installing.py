@@ -1,6 +1,8 @@
 """What is asked for on each platform, and what works where a binary is missing."""
 
+import os
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import pytest
 from packaging import tags
 from packaging.requirements import Requirement
 
-from cortiframe import CortiframeError
+from cortiframe import CortiframeError, simulate
+from cortiframe.export import export
 from cortiframe.lsl import LslPublisher
 
 ROOT = Path(__file__).parents[1]
@@ -59,3 +62,21 @@ def test_pylsl_without_its_library_gives_one_line_with_the_cure(monkeypatch):
     monkeypatch.setenv("LSLAPICFG", str(ROOT / "host/cortiframe/lsl/loopback.cfg"))
     with pytest.raises(CortiframeError, match=r"\A[^\n]*conda install[^\n]*PYLSL_LIB[^\n]*\Z"):
         LslPublisher()
+
+
+def run_without_binaries(folder, *args):
+    """Run a command in a Python that can import neither mpy-cross nor MicroPython."""
+    script = (
+        "import sys; sys.modules.update(mpy_cross=None, micropython_unix=None)\n"
+        "from cortiframe_cli.main import main; sys.exit(main(sys.argv[1:]))"
+    )
+    environment = {k: v for k, v in os.environ.items() if k != "CORTIFRAME_INTERPRETER"}
+    command = [sys.executable, "-c", script, *args]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_files_are_analysed_without_the_binaries(tmp_path):
+    export(simulate(10, grid=(3, 3)), tmp_path / "cortex.bdf")
+    result = run_without_binaries(tmp_path, "analyze", "cortex.bdf", "-o", "out")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "out/report.html").is_file()
