@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
 # cython: binding=False
-"""Python's door to the C chain in c/. `cortiframe.frames` adds physical units and checks."""
+"""The Python binding of the C chain in c/. `cortiframe.frames` adds physical units and checks."""
 
 import os
 

@@ -61,9 +61,9 @@ def _jobs(scans: int) -> dict[str, list[Job]]:
         ones = np.ones((TAPS, CHANNELS), np.int16), np.ones((4, TAPS), np.int16)
         jobs[BARE] = [(partial(multiply_add, *ones, scans // 2), scans)]
     try:
-        for name, pieces in ((EZMSG_4, small[: scans // 100]), (EZMSG_500, large)):
-            ways = rivals.ezmsg_jobs(pieces, RATE_HZ, BAND, TAPS)
-            jobs[name] = [(job, sum(map(len, pieces))) for job in ways]
+        for name, inputs in ((EZMSG_4, small[: scans // 100]), (EZMSG_500, large)):
+            ways = rivals.ezmsg_jobs(inputs, RATE_HZ, BAND, TAPS)
+            jobs[name] = [(job, sum(map(len, inputs))) for job in ways]
     except ImportError:
         pass
     return jobs

@@ -7,10 +7,10 @@ from cortiframe_kernels import available_paths
 
 def measure(quick: bool) -> list[Row]:
     samples = counts(1000 if quick else 10_000)
-    pieces, paths = blocks(samples, 500), available_paths()
-    jobs = {path: feeding(detector(path=path).process, pieces) for path in paths}
+    inputs, paths = blocks(samples, 500), available_paths()
+    jobs = {path: feeding(detector(path=path).process, inputs) for path in paths}
     jobs["blocks of 1"] = feeding(detector().process, blocks(samples, 1))
-    jobs["24-bit taps"] = feeding(detector(fine_taps=True).process, pieces)
+    jobs["24-bit taps"] = feeding(detector(fine_taps=True).process, inputs)
     jobs["steps beyond 16 bits"] = feeding(detector().process, blocks(samples * 256, 500))
     seconds = best_seconds(jobs, 1 if quick else 15)
 

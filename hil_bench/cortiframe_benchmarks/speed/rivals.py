@@ -80,7 +80,7 @@ def overlap_add_he(by_channel: Counts, coefficients: Taps) -> Singles:
 
 
 def ezmsg_jobs(
-    pieces: Sequence[Counts], rate_hz: float, band: Band, taps: int
+    inputs: Sequence[Counts], rate_hz: float, band: Band, taps: int
 ) -> list[Callable[[], None]]:
     """ezmsg-sigproc's envelope, with time as either axis. Its messages are made beforehand."""
     from ezmsg.sigproc.fir_hilbert import FIRHilbertEnvelopeTransformer, FIRHilbertFilterSettings
@@ -91,7 +91,7 @@ def ezmsg_jobs(
     )
     message = partial(AxisArray, axes={"time": AxisArray.TimeAxis(rate_hz)}, stream_dim="time")
     layouts = (
-        [message(piece.astype(np.float32), ["time", "ch"]) for piece in pieces],
-        [message(piece.T.astype(np.float32, order="C"), ["ch", "time"]) for piece in pieces],
+        [message(block.astype(np.float32), ["time", "ch"]) for block in inputs],
+        [message(block.T.astype(np.float32, order="C"), ["ch", "time"]) for block in inputs],
     )
     return [feeding(FIRHilbertEnvelopeTransformer(settings=settings), each) for each in layouts]

@@ -30,11 +30,11 @@ def detector(channels: int = CHANNELS, *, path: str | None = None, **more: Any) 
         return FrameDetector(channels, RATE_HZ, BAND, taps=TAPS, **more)
 
 
-def feeding(process: Callable[[Any], object], pieces: Sequence[Any]) -> Callable[[], None]:
-    """A job that streams `pieces` through `process`."""
+def feeding(process: Callable[[Any], object], inputs: Sequence[Any]) -> Callable[[], None]:
+    """A job that streams `inputs` through `process`."""
 
     def job() -> None:
-        for piece in pieces:
-            process(piece)
+        for block in inputs:
+            process(block)
 
     return job

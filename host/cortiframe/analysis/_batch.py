@@ -6,12 +6,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from cortiframe._core.mains_lines import Mains
 from cortiframe._core.outputs import new_folder, write_table
 from cortiframe._core.progress import Progress, silent
-from cortiframe._core.types import PathLike
+from cortiframe._core.types import Band, PathLike
 from cortiframe.analysis._analyze import analyze
-from cortiframe.analysis._pipeline.settings import Settings
+from cortiframe.analysis._pipeline.settings import Settings, settings_among
 from cortiframe.analysis._pipeline.tables import NAMES
+from cortiframe.analysis.cone_criteria import ConeCriteria
+from cortiframe.analysis.frames import Marker
+from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.errors import CortiframeError, require
 from cortiframe.files import open_signal
 
@@ -110,9 +114,26 @@ def analyze_files(
     channels: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
     unit: str | None = None,
+    bands: Sequence[Band] | None = Settings.bands,
+    layout: LayoutLike = Settings.layout,
+    mains: Mains = Settings.mains,
+    reference: str | None = Settings.reference,
+    spatial_low_pass: float | None = Settings.spatial_low_pass,
+    spatial_high_pass: float | None = Settings.spatial_high_pass,
+    noisy_factor: float = Settings.noisy_factor,
+    artefact_sd: float = Settings.artefact_sd,
+    marker: Marker = Settings.marker,
+    quantile: float = Settings.quantile,
+    threshold: float | None = Settings.threshold,
+    min_frame_ms: float = Settings.min_frame_ms,
+    baseline_s: tuple[float, float] | None = Settings.baseline_s,
+    cones: ConeCriteria = Settings.cones,
+    surrogates: bool = Settings.surrogates,
+    show_s: float | None = Settings.show_s,
+    film: bool = Settings.film,
+    seed: int = Settings.seed,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
 ) -> list[Result]:
     """Analyse each file into a folder of its own under `out_dir`, and list them in files.csv.
 
@@ -120,11 +141,10 @@ def analyze_files(
     failed has an `error` instead, and stops no other. The workers of a Dask `scheduler` must
     have cortiframe installed and see the files at the same paths.
     """
-    Settings(**settings)  # a bad setting is refused once, not for every file
+    settings = dict(vars(settings_among(locals())))  # refuses a bad one once, not for every file
     if jobs < 1:
         raise CortiframeError(f"--jobs {jobs} must be at least 1")
     files = [Path(os.path.abspath(path)) for path in paths]
-    layout = settings.get("layout")
     if isinstance(layout, str | os.PathLike) and os.path.isfile(layout):
         settings["layout"] = os.path.abspath(layout)  # a worker may stand in another folder
     root = new_folder(out_dir, [INDEX], overwrite=overwrite).absolute()

@@ -49,7 +49,7 @@ class Cone:
 
 
 class ConeTracker:
-    """Finds cones piece by piece, and counts what each criterion tested and rejected."""
+    """Finds cones segment by segment, and counts what each criterion tested and rejected."""
 
     def __init__(
         self,

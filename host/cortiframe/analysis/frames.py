@@ -58,7 +58,7 @@ class _Spell:
 
 
 class FrameTracker:
-    """Finds frames piece by piece, joining those that span two pieces."""
+    """Finds frames segment by segment, joining those that span two segments."""
 
     def __init__(self, threshold: float, marker: Marker, min_ms: float) -> None:
         self.threshold, self.marker, self.min_ms = threshold, marker, min_ms

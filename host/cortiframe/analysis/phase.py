@@ -66,7 +66,7 @@ def fourier_maps(z: Array, turn: Array, centres: Array, reach: int) -> tuple[Arr
     return maps, carrier, 1 - mean_power(maps) / (power + 1e-30)
 
 
-def cells_of(layout: Layout) -> Array:
+def vortex_cells(layout: Layout) -> Array:
     """A grid's squares, or else triangles, as indices among the placed channels, anticlockwise."""
     positions = layout.positions_mm[layout.placed]
     if not covers_area(positions):
@@ -98,6 +98,6 @@ def vortices(
     """
     found = as_layout(data, layout)
     z, _, valid = as_analytic(data, rate_hz, band, min_channels=3)
-    cells = cells_of(found)
+    cells = vortex_cells(found)
     middles = found.positions_mm[found.placed][cells].mean(axis=1)
     return middles, winding_of(z[:, found.placed], cells) * valid[:, None]

@@ -39,9 +39,9 @@ def write_report(
     with styled():
         _accuracy(page, result, names)
         try:
-            _Papers(page, result, layout).write(progress or silent)
+            _ToolkitSections(page, result, layout).write(progress or silent)
         except CortiframeError as reason:
-            page.paragraph(f"The papers' views are left out from here on: {reason}.")
+            page.paragraph(f"The papers' methods are left out from here on: {reason}.")
     _settings(page, result)
     page.save(folder / FILES[0], overwrite=overwrite)
     rows = (
@@ -95,7 +95,7 @@ def _settings(page: Page, result: Evaluation) -> None:
     page.table(("", "As used"), rows)
 
 
-class _Papers:
+class _ToolkitSections:
     """The same trials through Freeman's toolkit."""
 
     def __init__(self, page: Page, result: Evaluation, layout: Layout | None) -> None:
@@ -110,7 +110,13 @@ class _Papers:
         self.features = np.hstack(self.by_kind["rms"])
 
     def write(self, progress: Progress) -> None:
-        parts = (self._map, self._patterns, self._tables, self._tuning, self._course)
+        parts = (
+            self._map,
+            self._patterns,
+            self._tables,
+            self._tuning,
+            self._over_channels_and_time,
+        )
         for number, part in enumerate(parts):
             progress("writing the report", number / len(parts))
             part()
@@ -227,7 +233,7 @@ class _Papers:
         level.legend()
         self.page.figure(figure, "Dashes mark chance. A trial with no frame of He counts as wrong.")
 
-    def _course(self) -> None:
+    def _over_channels_and_time(self) -> None:
         epochs = self.epochs
         self.page.heading("Channel deletion, and the course of a trial")
         figure = new_figure(2.9)

@@ -65,5 +65,5 @@ def score_decisions(decisions: Iterable[Decision], planted: Iterable[Annotation]
 
 def confusion_matrix(truth: ArrayLike, predicted: ArrayLike, n_labels: int) -> NDArray[np.intp]:
     """Counts, with the true class in rows."""
-    cells = np.asarray(truth) * n_labels + np.asarray(predicted)
-    return np.bincount(cells, minlength=n_labels**2).reshape(n_labels, n_labels)
+    pairs = np.asarray(truth) * n_labels + np.asarray(predicted)
+    return np.bincount(pairs, minlength=n_labels**2).reshape(n_labels, n_labels)

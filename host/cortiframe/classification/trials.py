@@ -133,13 +133,13 @@ def spread(items: Sequence[Trial], most: int) -> list[Trial]:
 
 
 def cut(trials: Iterable[Trial], length: int) -> list[Trial]:
-    """Split trials evenly, into pieces about `length` long."""
-    pieces = []
+    """Split trials evenly, into segments about `length` long."""
+    segments = []
     for file, start, stop, label in trials:
         n = max(round((stop - start) / length), 1)
         edges = [start + (stop - start) * i // n for i in range(n + 1)]
-        pieces += [Trial(file, edges[i], edges[i + 1], label) for i in range(n)]
-    return pieces
+        segments += [Trial(file, edges[i], edges[i + 1], label) for i in range(n)]
+    return segments
 
 
 def _alike(sources: Any) -> list[Signal]:

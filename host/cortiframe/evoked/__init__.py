@@ -3,7 +3,8 @@
 from cortiframe.evoked._erp import erp
 from cortiframe.evoked.averages import latency_corrected_average, selective_average
 from cortiframe.evoked.fits import fit_damped_cosine, fit_habituation
-from cortiframe.evoked.response import Response, evoked_responses
+from cortiframe.evoked.response import evoked_responses
+from cortiframe.evoked.results import Response
 from cortiframe.evoked.wavelets import choose_mask, denoise
 
 __all__ = [

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from cortiframe._core.outputs import new_folder, write_table
+from cortiframe._core.progress import Progress
 from cortiframe._core.types import PathLike
 from cortiframe.evoked.averages import MIN_CORRELATION
-from cortiframe.evoked.response import Measures, Response, evoked_responses
-from cortiframe.evoked.wavelets import WAVELET
+from cortiframe.evoked.response import DEFAULT_WINDOW, evoked_responses
+from cortiframe.evoked.results import Measures, Response
+from cortiframe.evoked.trials import Reject
+from cortiframe.evoked.wavelets import WAVELET, Box
 from cortiframe.files import as_signal
 
 FILES = ("trials.csv", "averages.csv", "rejected.csv", "report.html")
@@ -24,16 +27,32 @@ def erp(
     labels: Sequence[str],
     out_dir: PathLike,
     *,
+    window: tuple[float, float] = DEFAULT_WINDOW,
+    channel: str | None = None,
+    reject: Reject = "auto",
+    peak_window: tuple[float, float] | None = None,
+    keep: Sequence[Box] = (),
+    blank_ms: float = 0.0,
+    seed: int = 0,
     overwrite: bool = False,
-    **options: Any,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Write `FILES` to a folder and return a summary. `options` are `evoked_responses`'s."""
-    from cortiframe.evoked._report.page import build_page, finding
+    from cortiframe.evoked._report.page import build_page, describe_response
 
     signal = as_signal(signal)
     if Path(out_dir).exists():  # refuse before the work, but make no folder for work that fails
         new_folder(out_dir, FILES, overwrite=overwrite)
-    responses = evoked_responses(signal, labels, **options)
+    options: dict[str, Any] = {
+        "window": window,
+        "channel": channel,
+        "reject": reject,
+        "peak_window": peak_window,
+        "keep": keep,
+        "blank_ms": blank_ms,
+        "seed": seed,
+    }
+    responses = evoked_responses(signal, labels, **options, progress=progress)
     first = responses[0]
     notes = [*signal.notes]
     notes += [
@@ -47,9 +66,9 @@ def erp(
         "trials": f"{first.times_s[0]:.3f} to {first.times_s[-1]:.3f} s",
         "wavelet": f"{WAVELET}, undecimated, {len(first.mask) - 1} levels",
         "selective average": f"r > {MIN_CORRELATION}",
-        **{name: value for name, value in options.items() if name != "progress"},
+        **options,
     }
-    settings |= {name: settings.get(name) or "automatic" for name in _AUTOMATIC}
+    settings |= {name: settings[name] or "automatic" for name in _AUTOMATIC}
     page = build_page(responses, notes, settings)
     folder = new_folder(out_dir, FILES, overwrite=overwrite)
     names = [name.replace("-", "_") for name in first.evoked.averages]
@@ -64,7 +83,7 @@ def erp(
         "n_trials": sum(len(r.onsets_s) for r in responses),
         "n_rejected": sum(len(r.rejected) for r in responses),
         "labels": {r.label: _summary(r) for r in responses},
-        "findings": [finding(r) for r in responses],
+        "findings": [describe_response(r) for r in responses],
         "notes": notes,
         "report": str(folder / FILES[3]),
     }

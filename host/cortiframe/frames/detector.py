@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from cortiframe._core.types import Band, Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design
+from cortiframe.frames.checked_stream import CheckedStream, check_kernel
 from cortiframe.frames.quantise import hum_lines, quantise
-from cortiframe.frames.stream import CheckedStream, check_setup
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
 from cortiframe_kernels.chain import LOG_ONE, LOG_ZERO, Detector
 
@@ -85,7 +85,7 @@ class FrameDetector(CheckedStream, Detector):
         max_ms: float | None = None,
         masked: Iterable[int] = (),
     ) -> None:
-        check_setup(n_channels)
+        check_kernel(n_channels)
         #: The floating-point design, for `scipy.signal.lfilter`.
         self.coefficients = design.analytic(
             rate_hz, band, taps=taps, phase=phase, mains_hz=mains_hz, whiten=whiten

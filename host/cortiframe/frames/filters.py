@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cortiframe._core.types import Band
 from cortiframe.frames import design
+from cortiframe.frames.checked_stream import CheckedStream, check_kernel
 from cortiframe.frames.quantise import hum_lines, quantise
-from cortiframe.frames.stream import CheckedStream, check_setup
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
 from cortiframe_kernels.chain import OUTPUT_BITS, Filter
 
@@ -38,7 +38,7 @@ class FirFilter(CheckedStream, Filter):
         uv_per_count: float = DEFAULT_UV_PER_COUNT,
         fine_taps: bool = True,
     ) -> None:
-        check_setup(n_channels)
+        check_kernel(n_channels)
         super().__init__(
             n_channels, *quantise(coefficients, uv_per_count, fine=fine_taps, hum=self._hum)
         )

@@ -46,10 +46,11 @@ def erp(
     """Average the responses to each label, and measure them trial by trial, with controls."""
     from cortiframe import evoked
     from cortiframe.evoked._erp import FILES
+    from cortiframe.evoked.response import DEFAULT_WINDOW
     from cortiframe.files import open_signal
 
     settings = {
-        "window": window or (-0.2, 0.8),
+        "window": window or DEFAULT_WINDOW,
         "channel": channel,
         "reject": _parse_reject(reject),
         "peak_window": peak,

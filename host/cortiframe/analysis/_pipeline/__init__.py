@@ -1,1 +1,1 @@
-"""What `analyze` does with the measures, piece by piece and in bounded memory."""
+"""What `analyze` does with the measures, segment by segment and in bounded memory."""

@@ -1,4 +1,4 @@
-"""The recording as a run of cleaned pieces, so that its length does not bound the memory."""
+"""The recording as a run of cleaned segments, so that its length does not bound the memory."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,14 +20,14 @@ from cortiframe.files.channels import select
 from cortiframe.layout import Layout
 
 PIECE_S = 30.0
-_PIECE_VALUES = 2**21
+_SEGMENT_VALUES = 2**21
 _ARTEFACT_SPREAD_S = 0.05
 _BEYOND_ENVELOPE = 1.6
 _SURELY_ARTEFACT = 5.0  # times the artefact limit
 
 
 @dataclass(frozen=True)
-class Piece:
+class Segment:
     """The channels in use. Results count within `core`; the rest is margin for the filters."""
 
     first: int  #: the sample at which the arrays start
@@ -39,8 +39,8 @@ class Piece:
     artefact: Mask  #: the samples that are not clean although nothing marked them
 
 
-class Pieces:
-    """Cuts a source up, and cleans each piece: bad channels, mains, artefacts, reference."""
+class Segments:
+    """Cuts a source up, and cleans each segment: bad channels, mains, artefacts, reference."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Pieces:
         self._read = quality.good if quality.good.any() else quality.usual_uv > 0
         self._judged = bool(quality.good.any())
         self._usual = np.array([quality.usual_uv, quality.usual_step_uv])[:, self._read]
-        self.used = self._read.copy()  #: which of the signal's channels a piece holds
+        self.used = self._read.copy()  #: which of the signal's channels a segment holds
         self._reference = self._reference_columns(settings.reference, quality)
         self._weights = None
         if settings.spatial_low_pass is not None or settings.spatial_high_pass is not None:
@@ -70,7 +70,7 @@ class Pieces:
         reach = max((filter_reach(band, self.rate_hz) for band in bands), default=0)
         beyond_s = max(1.0, NEARBY_S + settings.cones.window_ms / 2000)
         self._margin = reach + round(beyond_s * self.rate_hz) + 2
-        longest = min(PIECE_S * self.rate_hz, _PIECE_VALUES / source.signal.n_channels)
+        longest = min(PIECE_S * self.rate_hz, _SEGMENT_VALUES / source.signal.n_channels)
         self._count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
 
     def _reference_columns(self, reference: str | None, quality: ChannelQuality) -> Mask | None:
@@ -91,14 +91,14 @@ class Pieces:
     def __len__(self) -> int:
         return self._count
 
-    def __iter__(self) -> Iterator[Piece]:
-        return map(self.piece, range(self._count))
+    def __iter__(self) -> Iterator[Segment]:
+        return map(self.segment, range(self._count))
 
-    def piece(self, index: int) -> Piece:
+    def segment(self, index: int) -> Segment:
         start, stop = (at * self.source.n_samples // self._count for at in (index, index + 1))
         return self.cut(start, stop)
 
-    def cut(self, start: int, stop: int) -> Piece:
+    def cut(self, start: int, stop: int) -> Segment:
         total = self.source.n_samples
         first, end = max(start - self._margin, 0), min(stop + self._margin, total)
         recorded = self.source.read(first, end).compress(self._read, axis=1)
@@ -110,7 +110,7 @@ class Pieces:
             clean = clean & ~spoiled
             uv, lost = self._without_hum(recorded, clean)  # the artefacts had bent the fit
         clean = clean & ~lost
-        return Piece(
+        return Segment(
             first=first,
             core=slice(start - first, stop - first),
             last=stop == total,

@@ -6,8 +6,8 @@ import numpy as np
 
 from cortiframe._core.spans import trusted
 from cortiframe._core.types import Array, Band
-from cortiframe.analysis._pipeline.cleaning import Piece
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.cleaning import Segment
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.thresholds import EXCERPT_S
 from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.frames import Frame, FrameTracker
@@ -28,24 +28,24 @@ class Excerpt:
     frames: list[Frame]
 
 
-def piece_around(plan: Plan, start: int) -> Piece:
+def segment_around(prepared: PreparedSignal, start: int) -> Segment:
     """The excerpt and up to 10 s to either side: enough for the cospectrum and band tuning."""
-    side = round(min(_AROUND_S * plan.rate_hz, _AROUND_VALUES / plan.n_used))
-    stop = start + round(EXCERPT_S * plan.rate_hz) + side
-    return plan.pieces.cut(max(start - side, 0), min(stop, plan.source.n_samples))
+    side = round(min(_AROUND_S * prepared.rate_hz, _AROUND_VALUES / prepared.n_used))
+    stop = start + round(EXCERPT_S * prepared.rate_hz) + side
+    return prepared.segments.cut(max(start - side, 0), min(stop, prepared.source.n_samples))
 
 
 def excerpt_of(
-    plan: Plan, piece: Piece, start: int, band: Band, threshold: float | None
+    prepared: PreparedSignal, segment: Segment, start: int, band: Band, threshold: float | None
 ) -> Excerpt | None:
     """None if no sample of it can be trusted."""
-    rate_hz, settings = plan.rate_hz, plan.settings
+    rate_hz, settings = prepared.rate_hz, prepared.settings
     length = round(min(EXCERPT_S, 2 * _CYCLES / sum(band)) * rate_hz)
-    shown = slice(start - piece.first, start - piece.first + length)
-    valid = trusted(piece.clean, filter_reach(band, rate_hz))[shown]
+    shown = slice(start - segment.first, start - segment.first + length)
+    valid = trusted(segment.clean, filter_reach(band, rate_hz))[shown]
     if valid.sum() < 2:
         return None
-    z = zero_phase_analytic(plan.pieces.smoothed(piece.uv), rate_hz, band)[shown].copy()
+    z = zero_phase_analytic(prepared.segments.smoothed(segment.uv), rate_hz, band)[shown].copy()
     state, frames = state_of(z, rate_hz, valid), []
     if threshold is not None:
         tracker = FrameTracker(threshold, settings.marker, settings.min_frame_ms)

@@ -9,10 +9,10 @@ from cortiframe._core.bands import band_name
 from cortiframe._core.outputs import versions
 from cortiframe._core.types import Array
 from cortiframe.analysis import spatial, spectra
-from cortiframe.analysis._pipeline.excerpt import Excerpt, excerpt_of, piece_around
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.band_totals import BandTotals
+from cortiframe.analysis._pipeline.excerpt import Excerpt, excerpt_of, segment_around
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.time_course import TimeCourse
-from cortiframe.analysis._pipeline.totals import BandTotals
 from cortiframe.analysis.beats import RICE
 from cortiframe.analysis.cones import Cone
 from cortiframe.analysis.resetting import Cospectrum, Tuning, cospectrum_of, tuning_of
@@ -39,13 +39,13 @@ class BandResults:
                 self.cones, self._stride = self.cones[::2], 2 * self._stride
 
     def summary(self) -> dict[str, Any]:
-        tally = self.recording
-        found = {"band": band_name(tally.band), "threshold": tally.threshold, **tally.summary()}
-        found["rice_per_s"] = RICE * (tally.band[1] - tally.band[0])
-        if tally.cones:
+        totals = self.recording
+        found = {"band": band_name(totals.band), "threshold": totals.threshold, **totals.summary()}
+        found["rice_per_s"] = RICE * (totals.band[1] - totals.band[0])
+        if totals.cones:
             found["cone_criteria"] = {
-                name: {"tested": tally.cones.tested[name], "rejected": tally.cones.rejected[name]}
-                for name in tally.cones.criteria.tests()
+                name: {"tested": totals.cones.tested[name], "rejected": totals.cones.rejected[name]}
+                for name in totals.cones.criteria.tests()
             }
         if self.cones:
             names = ("gradient_rad_mm", "carrier_hz", "velocity_m_s", "diameter_mm", "duration_s")
@@ -58,13 +58,17 @@ class BandResults:
 
 
 class Results:
-    """The measures that need the whole recording. Each is None where the plan left it out."""
+    """The measures that need the whole recording. Each is None where the data do not allow it."""
 
     def __init__(
-        self, plan: Plan, course: TimeCourse, bands: list[BandResults], shown: int
+        self,
+        prepared: PreparedSignal,
+        time_course: TimeCourse,
+        bands: list[BandResults],
+        shown: int,
     ) -> None:
-        self.plan, self.course, self.bands = plan, course, bands
-        self.columns = course.table()
+        self.prepared, self.time_course, self.bands = prepared, time_course, bands
+        self.columns = time_course.table()
         self.spectrum: spectra.Spectrum | None = None
         self.slope: spectra.Slope | None = None
         self.spatial: spatial.SpatialSpectrum | None = None
@@ -72,40 +76,47 @@ class Results:
         self.cospectrum: Cospectrum | None = None
         self.tuning: Tuning | None = None
         self.around_s = (0.0, 0.0)  #: the span that the cospectrum and the tuning rest on
-        with plan.optional("spectra"):
-            self.spectrum = course.spectrum()
+        with prepared.optional("spectra"):
+            self.spectrum = time_course.spectrum()
             self._add_spectra(self.spectrum)
         if bands:
             self._add_excerpts(shown)
 
     def _add_spectra(self, spectrum: spectra.Spectrum) -> None:
-        plan, covariance = self.plan, self.course.covariance()
-        with plan.optional("the spectral slope"):
-            self.slope = self.course.slope(spectrum)
-        with plan.optional("the spatial autocorrelation"):
-            layout = plan.need_layout()
-            positions = layout.positions_mm[plan.used]
+        prepared, covariance = self.prepared, self.time_course.covariance()
+        with prepared.optional("the spectral slope"):
+            self.slope = self.time_course.slope(spectrum)
+        with prepared.optional("the spatial autocorrelation"):
+            layout = prepared.need_layout()
+            positions = layout.positions_mm[prepared.used]
             self.autocorrelation = spatial.autocorrelation_of(
                 covariance, positions, layout.pitch_mm
             )
-        with plan.optional("the spatial spectrum"):
-            layout = plan.need_layout()
-            self.spatial = spatial.spatial_spectrum_of(plan.fill(plan.fill(covariance).T), layout)
+        with prepared.optional("the spatial spectrum"):
+            layout = prepared.need_layout()
+            self.spatial = spatial.spatial_spectrum_of(
+                prepared.fill(prepared.fill(covariance).T), layout
+            )
 
     def _add_excerpts(self, start: int) -> None:
-        plan = self.plan
-        piece = piece_around(plan, start)
+        prepared = self.prepared
+        segment = segment_around(prepared, start)
         for found in self.bands:
-            tally = found.recording
-            found.excerpt = excerpt_of(plan, piece, start, tally.band, tally.threshold)
+            totals = found.recording
+            found.excerpt = excerpt_of(prepared, segment, start, totals.band, totals.threshold)
             if found.excerpt is None:
-                name = f"the excerpt at {band_name(tally.band)} Hz"
-                plan.left_out[name] = "it holds only gaps, artefacts and filter edges"
-        self.around_s = (piece.first / plan.rate_hz, (piece.first + len(piece.uv)) / plan.rate_hz)
-        uv, name = plan.pieces.smoothed(piece.uv), "the cospectrum and band tuning"
-        with plan.optional(name):
-            self.cospectrum = cospectrum_of(uv, piece.clean, plan.rate_hz, plan.bands[0], "steps")
-            self.tuning = tuning_of(uv, piece.clean, plan.rate_hz)
+                name = f"the excerpt at {band_name(totals.band)} Hz"
+                prepared.left_out[name] = "it holds only gaps, artefacts and filter edges"
+        self.around_s = (
+            segment.first / prepared.rate_hz,
+            (segment.first + len(segment.uv)) / prepared.rate_hz,
+        )
+        uv, name = prepared.segments.smoothed(segment.uv), "the cospectrum and band tuning"
+        with prepared.optional(name):
+            self.cospectrum = cospectrum_of(
+                uv, segment.clean, prepared.rate_hz, prepared.bands[0], "steps"
+            )
+            self.tuning = tuning_of(uv, segment.clean, prepared.rate_hz)
 
     def _broadband(self) -> dict[str, Any]:
         if self.spectrum is None:
@@ -114,16 +125,16 @@ class Results:
             spectra.band_powers(self.spectrum),
             spectra.relative_intensity(self.spectrum),
         )
-        density = self.spectrum.density[self.course.entropy_bins()]
-        first = spatial.first_share_of(self.course.covariance())
+        density = self.spectrum.density[self.time_course.entropy_bins()]
+        first = spatial.first_share_of(self.time_course.covariance())
         return {
             "psd_slope": self.slope and float(self.slope.slope),
             "psd_residual": self.slope and float(self.slope.residual),
             "band_power_uv2": {name: float(power) for name, power in powers.items()},
             "relative_intensity": {name: float(share) for name, share in shares.items()},
             "shannon_bits": float(spectra.shannon_entropy(density)),
-            "kurtosis": float(np.median(self.course.kurtosis())),
-            "first_component_share": first if self.plan.n_used > 1 else None,
+            "kurtosis": float(np.median(self.time_course.kurtosis())),
+            "first_component_share": first if self.prepared.n_used > 1 else None,
             "spatial_slope": self.spatial and self.spatial.slope,
             "spatial_slope_index": self.spatial and self.spatial.slope_index,
             "tuned_band": self.tuning and band_name(self.tuning.band),
@@ -131,11 +142,11 @@ class Results:
 
     def summary(self) -> dict[str, Any]:
         """What `analyze` returns, and summary.json holds."""
-        plan, signal = self.plan, self.plan.signal
+        prepared, signal = self.prepared, self.prepared.signal
         bands = [found.summary() for found in self.bands]
-        settings = {**vars(plan.settings), "cones": asdict(plan.settings.cones)}
-        settings |= {"bands": [band_name(band) for band in plan.bands]}
-        settings |= {"layout": plan.layout and str(plan.layout)}
+        settings = {**vars(prepared.settings), "cones": asdict(prepared.settings.cones)}
+        settings |= {"bands": [band_name(band) for band in prepared.bands]}
+        settings |= {"layout": prepared.layout and str(prepared.layout)}
         return {
             "version": SUMMARY_VERSION,
             "n_frames": sum(band.get("n_frames", 0) for band in bands),
@@ -144,15 +155,16 @@ class Results:
             "bands": bands,
             "n_channels": signal.n_channels,
             "rate_hz": signal.rate_hz,
-            "analysis_rate_hz": plan.rate_hz,
+            "analysis_rate_hz": prepared.rate_hz,
             "duration_s": signal.duration_s,
-            "marked_s": sum(stop - start for start, stop in plan.source.marked) / plan.rate_hz,
-            "artefact_s": self.course.artefact_samples / plan.rate_hz,
-            "mains_hz": plan.mains_hz,
-            "bad_channels": plan.quality.bad,
+            "marked_s": sum(stop - start for start, stop in prepared.source.marked)
+            / prepared.rate_hz,
+            "artefact_s": self.time_course.artefact_samples / prepared.rate_hz,
+            "mains_hz": prepared.mains_hz,
+            "bad_channels": prepared.quality.bad,
             "channels_left_out": dict(signal.left_out),
-            "left_out": dict(plan.left_out),
-            "notes": [*signal.notes, *(plan.layout.notes if plan.layout else ())],
+            "left_out": dict(prepared.left_out),
+            "notes": [*signal.notes, *(prepared.layout.notes if prepared.layout else ())],
             "settings": settings,
             "versions": versions(),
         }

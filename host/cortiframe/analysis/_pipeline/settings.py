@@ -1,8 +1,9 @@
 """The settings of `analyze`, checked once."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
 
 from cortiframe._core.bands import PAPER_BANDS, band_name
 from cortiframe._core.channel_verdicts import NOISY_FACTOR
@@ -13,6 +14,8 @@ from cortiframe.analysis.filters import band_taps
 from cortiframe.analysis.frames import MARKERS, MIN_FRAME_MS, QUANTILE, Marker
 from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.errors import CortiframeError
+
+_DEFAULT_CRITERIA = ConeCriteria()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +39,7 @@ class Settings:
     #: Sets the threshold (else the whole recording does) and the reference spectrum of the
     #: Kullback-Leibler entropy (else the first tenth does).
     baseline_s: tuple[float, float] | None = None
-    cones: ConeCriteria = field(default_factory=ConeCriteria)
+    cones: ConeCriteria = _DEFAULT_CRITERIA
     surrogates: bool = True
     show_s: float | None = None  #: where the report's excerpt starts; None: the clean middle
     film: bool = False  #: also write the excerpt's amplitude and phase as film.gif
@@ -69,3 +72,8 @@ class Settings:
             for band in PAPER_BANDS
             if band not in fitting
         }
+
+
+def settings_among(arguments: Mapping[str, Any]) -> Settings:
+    """The settings, picked from all of a function's arguments."""
+    return Settings(**{field.name: arguments[field.name] for field in fields(Settings)})

@@ -35,14 +35,14 @@ class Tables:
             writer = csv.writer(file)
             return lambda row: writer.writerow(map(_cell, row))
 
-        self._frames, self._patterns, self._cones, self._course = map(opened, NAMES)
+        self._frames, self._patterns, self._cones, self._time_course = map(opened, NAMES)
         self._used = used
         self._frames(FRAME_COLUMNS)
         self._patterns(("band", "peak_s", *names))
         self._cones(CONE_COLUMNS)
 
     def add(self, frames: list[tuple[str, Frame]], cones: list[tuple[str, Cone]]) -> None:
-        """Add one piece's finds, each with its band's name."""
+        """Add one segment's finds, each with its band's name."""
         pattern = np.full(len(self._used), np.nan)
         for band, frame in sorted(frames, key=lambda pair: pair[1].onset_s):
             self._frames((band, *(getattr(frame, name) for name in FRAME_COLUMNS[1:])))
@@ -51,7 +51,7 @@ class Tables:
         for band, cone in sorted(cones, key=lambda pair: pair[1].onset_s):
             self._cones((*astuple(cone), band))
 
-    def add_course(self, columns: Mapping[str, Array]) -> None:
-        self._course(columns)
+    def add_time_course(self, columns: Mapping[str, Array]) -> None:
+        self._time_course(columns)
         for row in zip(*(column.tolist() for column in columns.values()), strict=True):
-            self._course(row)
+            self._time_course(row)

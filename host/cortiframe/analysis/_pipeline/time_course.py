@@ -7,8 +7,8 @@ from cortiframe._core.periodogram import cut_windows, periodogram
 from cortiframe._core.spans import window_starts
 from cortiframe._core.types import Array, Mask
 from cortiframe.analysis import spectra
-from cortiframe.analysis._pipeline.cleaning import Piece
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.cleaning import Segment
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis.cones import Cone
 from cortiframe.analysis.spatial import first_share_of
 from cortiframe.analysis.spectra import Slope, Spectrum
@@ -33,16 +33,16 @@ def _mean(sums: Array, counts: Array) -> Array:
 class TimeCourse:
     """Sums over clean, half-overlapping windows."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        total, n_channels = plan.source.n_samples, plan.n_used
-        self.width = max(4, int(_window_s(plan.source.stretches_s()) * plan.rate_hz + 0.1))
-        self.hz = fft.rfftfreq(self.width, 1 / plan.rate_hz)
+    def __init__(self, prepared: PreparedSignal) -> None:
+        self.prepared = prepared
+        total, n_channels = prepared.source.n_samples, prepared.n_used
+        self.width = max(4, int(_window_s(prepared.source.stretches_s()) * prepared.rate_hz + 0.1))
+        self.hz = fft.rfftfreq(self.width, 1 / prepared.rate_hz)
         self._hop = self.width // 2
         self._step = self._hop * -(-total // (self._hop * _MAX_STEPS))
         n_steps = max(total - self.width, 0) // self._step + 1
         #: The steps' edges. A window counts where its middle lies.
-        self.edges_s = (np.arange(n_steps + 1) * self._step + self._hop / 2) / plan.rate_hz
+        self.edges_s = (np.arange(n_steps + 1) * self._step + self._hop / 2) / prepared.rate_hz
         self.windows = np.zeros(n_steps)
         self._density = np.zeros((n_steps, len(self.hz)))
         self._first_share = np.zeros(n_steps)
@@ -53,15 +53,15 @@ class TimeCourse:
         self._fourth = np.zeros(n_channels)
         self.artefact_samples = 0
 
-    def add(self, piece: Piece) -> None:
-        core, rate_hz = piece.core, self.plan.rate_hz
-        self.artefact_samples += int(piece.artefact[core].sum())
+    def add(self, segment: Segment) -> None:
+        core, rate_hz = segment.core, self.prepared.rate_hz
+        self.artefact_samples += int(segment.artefact[core].sum())
         starts = np.arange(
-            core.start + -(piece.first + core.start) % self._hop, core.stop, self._hop
+            core.start + -(segment.first + core.start) % self._hop, core.stop, self._hop
         )
-        starts = window_starts(piece.clean, self.width, starts)
-        steps = (piece.first + starts) // self._step
-        windows = cut_windows(piece.uv.astype(np.float64), starts, self.width)
+        starts = window_starts(segment.clean, self.width, starts)
+        steps = (segment.first + starts) // self._step
+        windows = cut_windows(segment.uv.astype(np.float64), starts, self.width)
         density = periodogram(windows, rate_hz)
         np.add.at(self.windows, steps, 1)
         np.add.at(self._density, steps, density.mean(axis=2))
@@ -72,8 +72,8 @@ class TimeCourse:
             self._covariance += product
             smaller = product if len(product) <= self.width else window @ window.T
             self._first_share[step] += first_share_of(smaller)
-        if self.plan.mains_hz:
-            windows = cut_windows(piece.recorded.astype(np.float64), starts, self.width)
+        if self.prepared.mains_hz:
+            windows = cut_windows(segment.recorded.astype(np.float64), starts, self.width)
             self._recorded += periodogram(windows, rate_hz).mean(2).sum(0)
 
     def add_cones(self, cones: list[Cone]) -> None:
@@ -83,7 +83,7 @@ class TimeCourse:
 
     def _count(self) -> float:
         if not self._density.any():
-            window_s = self.width / self.plan.rate_hz
+            window_s = self.width / self.prepared.rate_hz
             raise CortiframeError(f"there is no clean stretch of {window_s:.2g} s with any power")
         return float(self.windows.sum())
 
@@ -113,13 +113,13 @@ class TimeCourse:
         # The lowest two bins hold leakage from below.
         low, high = spectra.SLOPE_RANGE_HZ
         range_hz = (round(max(low, 2 * self.hz[1]), 1) - self.hz[1] / 10, high)
-        return spectra.fit_slope(spectrum, range_hz=range_hz, mains_hz=self.plan.mains_hz)
+        return spectra.fit_slope(spectrum, range_hz=range_hz, mains_hz=self.prepared.mains_hz)
 
     def reference_steps(self) -> Mask:
         """The steps that give the Kullback-Leibler entropy its reference spectrum."""
         filled = self.windows > 0
-        if self.plan.settings.baseline_s:
-            start, stop = self.plan.settings.baseline_s
+        if self.prepared.settings.baseline_s:
+            start, stop = self.prepared.settings.baseline_s
             return filled & (self.edges_s[1:] > start) & (self.edges_s[:-1] < stop)
         return filled & (np.cumsum(filled) <= -(-filled.sum() // 10))
 
@@ -132,7 +132,7 @@ class TimeCourse:
         density, reference = moving.density[:, self.entropy_bins()], self.reference_steps()
         nothing = np.full(len(density), np.nan)
         columns = {"time_s": np.asarray(moving.time_s), "psd_slope": nothing}
-        with self.plan.optional("the spectral slope"):
+        with self.prepared.optional("the spectral slope"):
             columns["psd_slope"] = self.slope(moving).slope
         shares = spectra.relative_intensity(moving)
         columns |= {f"{name}_share": share for name, share in shares.items()}
@@ -142,7 +142,7 @@ class TimeCourse:
             if reference.any()
             else nothing
         )
-        windows = self.windows * (self.plan.n_used > 1)
+        windows = self.windows * (self.prepared.n_used > 1)
         columns["first_component_share"] = _mean(self._first_share, windows)
         columns["cone_gradient_rad_mm"] = _mean(*self._gradients)
         return columns

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array
 from cortiframe.analysis._pipeline.excerpt import Excerpt
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import BandResults
 from cortiframe.analysis._report.overview_figures import label, plain_log_axes
 from cortiframe.analysis.cones import Cone
@@ -32,18 +32,18 @@ def _valid(excerpt: Excerpt, values: Array) -> Array:
     return np.where(excerpt.state.valid, values.T, np.nan).T
 
 
-def _name_rows(axes: Axes, plan: Plan, channels: Array, heights: Array) -> None:
-    names = np.array(plan.signal.channel_names)[plan.used][channels]
+def _name_rows(axes: Axes, prepared: PreparedSignal, channels: Array, heights: Array) -> None:
+    names = np.array(prepared.signal.channel_names)[prepared.used][channels]
     axes.set_yticks(heights, [label(name) for name in names], fontsize=7)
 
 
-def _traces(axes: Axes, plan: Plan, excerpt: Excerpt) -> None:
-    channels = spread_evenly(plan.n_used, _TRACES)
+def _traces(axes: Axes, prepared: PreparedSignal, excerpt: Excerpt) -> None:
+    channels = spread_evenly(prepared.n_used, _TRACES)
     traces = _valid(excerpt, excerpt.z.real[:, channels])
     spacing = float(f"{6 * np.median(np.nanstd(traces, axis=0)) or 1:.1g}")
     heights = -spacing * np.arange(len(channels))
     axes.plot(excerpt.time_s, traces + heights, color=INK, lw=0.6)
-    _name_rows(axes, plan, channels, heights)
+    _name_rows(axes, prepared, channels, heights)
     axes.set_ylim(heights[-1] - 0.8 * spacing, 0.8 * spacing)
     axes.set_ylabel(f"channels, {number(spacing)} µV apart")
     axes.set_xlim(excerpt.time_s[0], excerpt.time_s[-1])
@@ -58,23 +58,23 @@ def _mapped_frames(excerpt: Excerpt) -> list[Frame]:
     return sorted(longest, key=lambda frame: frame.onset_s)
 
 
-def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
+def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     """Traces, the marker with its threshold, and the patterns of the longest frames."""
     if excerpt.threshold is None:
         figure = new_figure(3)
-        _traces(axes := figure.subplots(), plan, excerpt)
+        _traces(axes := figure.subplots(), prepared, excerpt)
         axes.set_xlabel("time (s)")
         return figure
     mapped = _mapped_frames(excerpt)
     figure = new_figure(5.9 if mapped else 4)
     top, bottom = _split(figure, 2, 1, height_ratios=[4, 1.9]) if mapped else (figure, figure)
     traces, marker = top.subplots(2, sharex=True, height_ratios=[2.3, 1])
-    _traces(traces, plan, excerpt)
+    _traces(traces, prepared, excerpt)
     traces.set_title(f"{band_name(excerpt.band)} Hz")
-    height = _valid(excerpt, marker_of(excerpt.state, plan.settings.marker))
+    height = _valid(excerpt, marker_of(excerpt.state, prepared.settings.marker))
     marker.plot(excerpt.time_s, height, color=BLUE)
     marker.axhline(excerpt.threshold, color=RED, lw=0.8, ls="--", label="threshold")
-    marker.set(ylabel=MARKERS[plan.settings.marker], xlabel="time (s)")
+    marker.set(ylabel=MARKERS[prepared.settings.marker], xlabel="time (s)")
     plain_log_axes(marker, "y")
     for index, frame in enumerate(excerpt.frames):
         for axes in (traces, marker):
@@ -89,14 +89,14 @@ def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
     over = {"xycoords": ("data", "axes fraction"), "ha": "center", "fontweight": "bold"}
     for letter, axes, frame in zip("ABCDEF", row, mapped, strict=False):
         marker.annotate(letter, (frame.peak_s, 1.02), **over)
-        values = plan.fill(frame.pattern)
+        values = prepared.fill(frame.pattern)
         values = (values - values.mean()) / (values.std() + 1e-9)  # some channels have no place
         drawn = draw_map(
             axes,
-            plan.map_layout,
+            prepared.map_layout,
             values,
             smooth=True,
-            used=plan.used,
+            used=prepared.used,
             cmap="RdBu_r",
             vmin=-3,
             vmax=3,
@@ -110,12 +110,12 @@ def frames_figure(plan: Plan, excerpt: Excerpt) -> Figure:
     return figure
 
 
-def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
+def resetting_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     """The raster over SDx, power and Re, and the Carnot plot beside them."""
-    state, time_s, rate_hz = excerpt.state, excerpt.time_s, plan.rate_hz
+    state, time_s, rate_hz = excerpt.state, excerpt.time_s, prepared.rate_hz
     per_5_ms = 0.005 * rate_hz
-    figure = new_figure(4.6 if plan.has_frames else 2.4)
-    if plan.has_frames:
+    figure = new_figure(4.6 if prepared.has_frames else 2.4)
+    if prepared.has_frames:
         left, right = _split(figure, 1, 2, width_ratios=[3, 1])
         rows = left.subplots(4, height_ratios=[2.2, 1, 1, 1])
         panels = dict(zip(("raster", "sdx", "power", "re"), rows, strict=True))
@@ -123,14 +123,14 @@ def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
         panels = {"raster": figure.subplots()}
     raster = np.full(excerpt.z.shape, np.nan)
     raster[state.valid] = phase_raster(excerpt.z, rate_hz)[state.valid] * per_5_ms
-    extent = (time_s[0], time_s[-1], plan.n_used - 0.5, -0.5)
+    extent = (time_s[0], time_s[-1], prepared.n_used - 0.5, -0.5)
     axes = panels["raster"]
     image = axes.imshow(raster.T, aspect="auto", extent=extent, cmap="Blues", vmin=0, vmax=1)
-    channels = spread_evenly(plan.n_used, 6)
-    _name_rows(axes, plan, channels, channels)
+    channels = spread_evenly(prepared.n_used, 6)
+    _name_rows(axes, prepared, channels, channels)
     axes.set_title("|phase step − mean|")
     axes.figure.colorbar(image, axes.inset_axes((1.01, 0, 0.015, 1)), label="rad in 5 ms")
-    if plan.has_frames:
+    if prepared.has_frames:
         sdx, power = _valid(excerpt, state.sdx * per_5_ms), _valid(excerpt, state.power)
         for name, values, text, colour in (
             ("sdx", sdx, "SDx\n(rad in 5 ms)", BLUE),
@@ -139,7 +139,7 @@ def resetting_figure(plan: Plan, excerpt: Excerpt) -> Figure:
         ):
             panels[name].plot(time_s, values, color=colour, lw=0.9)
             panels[name].set(ylabel=text, xlim=extent[:2], ylim=(0, 1 if name == "re" else None))
-        panels["re"].axhline(plan.n_used**-0.5, color=GREY, lw=0.8, ls="--")
+        panels["re"].axhline(prepared.n_used**-0.5, color=GREY, lw=0.8, ls="--")
         left.align_ylabels(rows)
         pair, carnot = right.subplots(2)
         pair.plot(sdx + 1e-9, power, ".", color=BLUE, markersize=1.5, alpha=0.6)
@@ -164,8 +164,8 @@ def _histogram(axes: Axes, values: list[float], text: str) -> None:
     plain_log_axes(axes)
 
 
-def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
-    draw_electrodes(axes, plan.need_layout(), plan.used)
+def _apices(axes: Axes, prepared: PreparedSignal, cones: list[Cone]) -> None:
+    draw_electrodes(axes, prepared.need_layout(), prepared.used)
     for apex, marker, colour in (("lead", "^", RED), ("lag", "v", BLUE)):
         chosen = [cone for cone in cones if cone.apex == apex]
         x, y = [cone.apex_x_mm for cone in chosen], [cone.apex_y_mm for cone in chosen]
@@ -174,11 +174,11 @@ def _apices(axes: Axes, plan: Plan, cones: list[Cone]) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, handletextpad=0)
 
 
-def cones_figure(plan: Plan, found: BandResults) -> Figure:
+def cones_figure(prepared: PreparedSignal, found: BandResults) -> Figure:
     """Apices over the array, and how the cones' measures are distributed."""
     figure, cones = new_figure(3.7), found.cones
     left, right = _split(figure, 1, 2, width_ratios=[1, 1.4])
-    _apices(left.subplots(), plan, cones)
+    _apices(left.subplots(), prepared, cones)
     measures = {
         "|gradient| (rad/mm)": [abs(cone.gradient_rad_mm) for cone in cones],
         "velocity (m/s)": [cone.velocity_m_s + 1e-9 for cone in cones],

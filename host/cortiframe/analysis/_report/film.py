@@ -16,17 +16,17 @@ _PICTURES_PER_CYCLE = 6
 _PICTURE_MS = 80
 
 
-def write_film(found: Results, path: PathLike, *, overwrite: bool = False) -> None:
+def write_film(results: Results, path: PathLike, *, overwrite: bool = False) -> None:
     """Film the start of the first band's excerpt."""
     from PIL import Image
 
-    plan = found.plan
-    excerpt = next((band.excerpt for band in found.bands if band.excerpt), None)
+    prepared = results.prepared
+    excerpt = next((band.excerpt for band in results.bands if band.excerpt), None)
     if excerpt is None:
         raise CortiframeError("there is no clean excerpt in any band")
-    step = max(1, round(2 * plan.rate_hz / sum(excerpt.band) / _PICTURES_PER_CYCLE))
+    step = max(1, round(2 * prepared.rate_hz / sum(excerpt.band) / _PICTURES_PER_CYCLE))
     times = np.flatnonzero(excerpt.state.valid)[::step][:_PICTURES]
-    z = plan.fill(excerpt.z[times])
+    z = prepared.fill(excerpt.z[times])
     amplitude, phase = np.abs(z), np.angle(z * z.mean(axis=1, keepdims=True).conj())
     widest = max(float(np.quantile(np.abs(phase), 0.9)), 1e-3)
 
@@ -39,18 +39,18 @@ def write_film(found: Results, path: PathLike, *, overwrite: bool = False) -> No
         maps = (
             draw_map(
                 panels["a"],
-                plan.map_layout,
+                prepared.map_layout,
                 amplitude[0],
-                used=plan.used,
+                used=prepared.used,
                 cmap="magma",
                 vmin=0,
                 vmax=top,
             ),
             draw_map(
                 panels["p"],
-                plan.map_layout,
+                prepared.map_layout,
                 phase[0],
-                used=plan.used,
+                used=prepared.used,
                 cmap="RdBu_r",
                 vmin=-widest,
                 vmax=widest,

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from cortiframe._core.bands import RHYTHMS
 from cortiframe._core.types import Array
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import Results
 from cortiframe.report.maps import spread_evenly
 from cortiframe.report.page import number, plain
@@ -39,20 +39,20 @@ def plain_log_axes(axes: Axes, which: str = "x") -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def quality_figure(plan: Plan) -> Figure:
-    quality, figure = plan.quality, new_figure(2.5)
+def quality_figure(prepared: PreparedSignal) -> Figure:
+    quality, figure = prepared.quality, new_figure(2.5)
     axes = figure.subplots()
     places, verdicts = np.arange(len(quality.names)), np.array(quality.verdicts)
-    top = 3 * np.median(quality.sd_uv[plan.used]) or 1.0
-    top = max(min(top, 1.1 * quality.sd_uv.max()), 1.1 * quality.sd_uv[plan.used].max(), 1e-9)
+    top = 3 * np.median(quality.sd_uv[prepared.used]) or 1.0
+    top = max(min(top, 1.1 * quality.sd_uv.max()), 1.1 * quality.sd_uv[prepared.used].max(), 1e-9)
     for verdict, colour in _VERDICT_COLOURS.items():
         if (chosen := verdicts == verdict).any():
             heights = np.minimum(quality.sd_uv[chosen], top)
             axes.bar(places[chosen], heights, 0.7, color=colour, label=verdict)
             if verdict != "good":
                 axes.plot(places[chosen], heights, "x", color=colour, clip_on=False)
-    if plan.mains_hz:
-        mains = f"{plan.mains_hz:g} Hz, RMS"
+    if prepared.mains_hz:
+        mains = f"{prepared.mains_hz:g} Hz, RMS"
         axes.plot(places, np.minimum(quality.mains_uv, top), ".", color=ORANGE, label=mains)
     ticks = spread_evenly(len(places), 80 if len(places) <= 80 else 32)
     names = [label(quality.names[tick]) for tick in ticks]
@@ -62,16 +62,18 @@ def quality_figure(plan: Plan) -> Figure:
     return figure
 
 
-def _temporal(axes: Axes, found: Results) -> None:
-    course, plan = found.course, found.plan
-    shown = (course.hz > 0) & (course.hz < 0.45 * plan.rate_hz)
-    hz, density = course.hz[shown], course.spectrum().density[shown]
-    low, high = np.quantile(course.channel_spectra()[shown], (0.05, 0.95), axis=1)
+def _temporal(axes: Axes, results: Results) -> None:
+    time_course, prepared = results.time_course, results.prepared
+    shown = (time_course.hz > 0) & (time_course.hz < 0.45 * prepared.rate_hz)
+    hz, density = time_course.hz[shown], time_course.spectrum().density[shown]
+    low, high = np.quantile(time_course.channel_spectra()[shown], (0.05, 0.95), axis=1)
     axes.fill_between(hz, low, high, color=BLUE, alpha=0.18, lw=0, label="5-95% of channels")
-    if plan.mains_hz:
-        axes.plot(hz, course.recorded_spectrum()[shown], color=ORANGE, lw=0.9, label="with mains")
+    if prepared.mains_hz:
+        axes.plot(
+            hz, time_course.recorded_spectrum()[shown], color=ORANGE, lw=0.9, label="with mains"
+        )
     axes.plot(hz, density, color=BLUE, label="mean")
-    if slope := found.slope:
+    if slope := results.slope:
         ends = np.array(slope.range_hz)
         line = 10**slope.intercept * ends**slope.slope
         axes.plot(ends, line, "--", color=INK, label=f"slope {number(float(slope.slope))}")
@@ -83,34 +85,36 @@ def _temporal(axes: Axes, found: Results) -> None:
     axes.legend(loc="lower left" if slope and slope.slope < -1 else "best")
 
 
-def _spatial(axes: Axes, found: Results) -> None:
-    assert found.spatial
-    axes.plot(found.spatial.cycles_mm, found.spatial.power, "o-", markersize=3)
+def _spatial(axes: Axes, results: Results) -> None:
+    assert results.spatial
+    axes.plot(results.spatial.cycles_mm, results.spatial.power, "o-", markersize=3)
     axes.set(yscale="log", xlabel="spatial frequency (cycles/mm)", ylabel="power (µV²)")
-    axes.set_title(f"In space: slope {number(found.spatial.slope)}")
+    axes.set_title(f"In space: slope {number(results.spatial.slope)}")
     plain_log_axes(axes, "xy")
 
 
-def _autocorrelation(axes: Axes, found: Results) -> None:
-    assert found.autocorrelation
+def _autocorrelation(axes: Axes, results: Results) -> None:
+    assert results.autocorrelation
     axes.axhline(0, color=GREY, lw=0.6)
-    axes.plot(*found.autocorrelation, "o-", markersize=3)
+    axes.plot(*results.autocorrelation, "o-", markersize=3)
     axes.set(xlabel="distance (mm)", ylabel="correlation", title="Spatial autocorrelation")
 
 
-def spectra_figure(found: Results) -> Figure:
+def spectra_figure(results: Results) -> Figure:
     panels: list[Callable[[Axes, Results], None]] = [_temporal]
-    panels += [_spatial] * bool(found.spatial) + [_autocorrelation] * bool(found.autocorrelation)
+    panels += [_spatial] * bool(results.spatial) + [_autocorrelation] * bool(
+        results.autocorrelation
+    )
     figure = new_figure(3.2, 3.5 + 2 * len(panels))
     widths = [1.5, 1, 1][: len(panels)]
     row = figure.subplots(1, len(panels), squeeze=False, width_ratios=widths)[0]
     for panel, axes in zip(panels, row, strict=True):
-        panel(axes, found)
+        panel(axes, results)
     return figure
 
 
-def _spectrogram(axes: Axes, found: Results, edges: Array) -> None:
-    moving = found.course.spectrogram()
+def _spectrogram(axes: Axes, results: Results, edges: Array) -> None:
+    moving = results.time_course.spectrogram()
     shown = (moving.hz > 0) & (moving.hz <= min(_TOP_HZ, 0.9 * moving.hz[-1]))
     decibels = 10 * np.log10(moving.density[:, shown].T + 1e-30)
     low, high = np.nanquantile(decibels, (0.02, 0.998))
@@ -130,8 +134,8 @@ def _spectrogram(axes: Axes, found: Results, edges: Array) -> None:
     axes.set_ylabel("frequency (Hz)")
 
 
-def course_figure(found: Results) -> Figure:
-    columns, edges = found.columns, found.course.edges_s
+def time_course_figure(results: Results) -> Figure:
+    columns, edges = results.columns, results.time_course.edges_s
     unit, seconds = ("h", 3600) if edges[-1] > 3 * 3600 else ("s", 1)
     time, edges = columns["time_s"] / seconds, edges / seconds
     lines = {
@@ -145,7 +149,7 @@ def course_figure(found: Results) -> Figure:
     }
     figure = new_figure(3.3 + 0.95 * len(lines))
     rows = figure.subplots(2 + len(lines), sharex=True, height_ratios=[2.2, 1.2] + [1] * len(lines))
-    _spectrogram(rows[0], found, edges)
+    _spectrogram(rows[0], results, edges)
     beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1}
 
     below = np.zeros(len(time))
@@ -171,21 +175,21 @@ def course_figure(found: Results) -> Figure:
     return figure
 
 
-def cospectrum_figure(found: Results) -> Figure:
-    assert found.cospectrum
+def cospectrum_figure(results: Results) -> Figure:
+    assert results.cospectrum
     figure = new_figure(2.6)
     left, *others = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
-    pair = found.cospectrum
+    pair = results.cospectrum
     shown = (pair.hz > 0) & (pair.hz <= 40)
     left.plot(pair.hz[shown], pair.density[shown], label="recording")
     left.plot(pair.hz[shown], pair.control[shown], color=GREY, label="shifted in time")
     left.set(xlabel="frequency (Hz)", ylabel="correlation per Hz", title="Cospectrum")
     left.legend()
-    if found.tuning is None:
+    if results.tuning is None:
         for axes in others:
             axes.set_axis_off()
         return figure
-    curves = (found.tuning.by_high_edge, found.tuning.by_low_edge)
+    curves = (results.tuning.by_high_edge, results.tuning.by_low_edge)
     for axes, curve, edge in zip(others, curves, ("high", "low"), strict=True):
         best = max(curve, key=curve.__getitem__)
         axes.plot(list(curve), list(curve.values()), "o-", markersize=3)

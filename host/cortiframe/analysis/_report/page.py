@@ -3,7 +3,7 @@
 from typing import Any
 
 from cortiframe._core.bands import band_name
-from cortiframe.analysis._pipeline.preflight import Plan
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import BandResults, Results
 from cortiframe.analysis._report import band_figures, overview_figures
 from cortiframe.analysis.state import carnot_area
@@ -32,15 +32,15 @@ _COMPARED = {
 }
 
 
-def _channels(page: Page, plan: Plan) -> None:
+def _channels(page: Page, prepared: PreparedSignal) -> None:
     page.heading("Channel quality")
     page.figure(
-        overview_figures.quality_figure(plan),
+        overview_figures.quality_figure(prepared),
         "Each channel's SD in its median second, without the mains; higher values are cut off "
         "at the top. Bad channels (×) take no part in patterns or cones, and are filled from "
         "their neighbours in maps.",
     )
-    left_out = plan.quality.bad | plan.signal.left_out
+    left_out = prepared.quality.bad | prepared.signal.left_out
     if left_out:
         by_reason: dict[str, list[str]] = {}
         for name, reason in left_out.items():
@@ -49,14 +49,14 @@ def _channels(page: Page, plan: Plan) -> None:
         page.table(("Left out as", "Channels"), rows)
 
 
-def _spectra(page: Page, found: Results, summary: Summary) -> None:
-    course = found.course
+def _spectra(page: Page, results: Results, summary: Summary) -> None:
+    time_course = results.time_course
     page.heading("Spectra")
     page.figure(
-        overview_figures.spectra_figure(found),
-        f"The unfiltered signal in {course.windows.sum():,.0f} clean, half-overlapping windows of "
-        f"{course.width / found.plan.rate_hz:.2g} s. Freeman's slopes in time lie near −2 awake "
-        "and −3 asleep.",
+        overview_figures.spectra_figure(results),
+        f"The unfiltered signal in {time_course.windows.sum():,.0f} clean, half-overlapping "
+        f"windows of {time_course.width / results.prepared.rate_hz:.2g} s. Freeman's slopes in "
+        "time lie near −2 awake and −3 asleep.",
     )
     share = summary["first_component_share"]
     values = {
@@ -74,17 +74,19 @@ def _spectra(page: Page, found: Results, summary: Summary) -> None:
         ("Relative intensity (%)", *(100 * share for share in shares.values())),
     ]
     page.table(("", *powers), rows)
-    if (course.windows > 0).sum() < 3:
+    if (time_course.windows > 0).sum() < 3:
         return
-    reference = course.edges_s[:-1][course.reference_steps()]
+    reference = time_course.edges_s[:-1][time_course.reference_steps()]
     caption = "The course in time; what is blank was passed over."
     if len(reference):
-        end_s = reference[-1] + course.edges_s[1] - course.edges_s[0]
+        end_s = reference[-1] + time_course.edges_s[1] - time_course.edges_s[0]
         caption += (
             f" The Kullback-Leibler entropy is against {reference[0]:.1f} to {end_s:.1f} s, and "
             "is above zero for any finite sample."
         )
-    page.figure(overview_figures.course_figure(found), f"{caption} None of this predicts seizures.")
+    page.figure(
+        overview_figures.time_course_figure(results), f"{caption} None of this predicts seizures."
+    )
 
 
 def _comparison(page: Page, band: Summary) -> None:
@@ -106,60 +108,61 @@ def _comparison(page: Page, band: Summary) -> None:
     page.paragraph(text)
 
 
-def _excerpt(page: Page, plan: Plan, found: BandResults) -> None:
+def _excerpt(page: Page, prepared: PreparedSignal, found: BandResults) -> None:
     excerpt = found.excerpt
     if excerpt is None:
         return
     chosen = "from the cleanest time nearest the middle"
-    caption = f"An excerpt {chosen if plan.settings.show_s is None else 'as asked for'}."
+    caption = f"An excerpt {chosen if prepared.settings.show_s is None else 'as asked for'}."
     if excerpt.frames:
         caption += (
             " Frames are shaded. The maps show the pattern at the peak of the longest ones: each "
             "channel's analytic power, z-scored across the array."
         )
-    page.figure(band_figures.frames_figure(plan, excerpt), caption)
+    page.figure(band_figures.frames_figure(prepared, excerpt), caption)
     caption = "Phase resetting in the same excerpt. Jumps that channels share are upright stripes."
-    if plan.has_frames:
+    if prepared.has_frames:
         caption += (
             " The dashed line is Re for independent channels. The Carnot path encloses "
             f"{number(carnot_area(excerpt.state))} µV² a second (clockwise is positive), which "
             "is not He."
         )
-    page.figure(band_figures.resetting_figure(plan, excerpt), caption)
+    page.figure(band_figures.resetting_figure(prepared, excerpt), caption)
 
 
-def _cones(page: Page, plan: Plan, found: BandResults, band: Summary) -> None:
+def _cones(page: Page, prepared: PreparedSignal, found: BandResults, band: Summary) -> None:
     if found.cones:
         caption = "Stable cones: their apices over the array (grey dots), and their measures."
         if len(found.cones) < band["n_cones"]:
             caption += f" {len(found.cones):,} are drawn, evenly from {band['n_cones']:,}."
-        page.figure(band_figures.cones_figure(plan, found), caption)
+        page.figure(band_figures.cones_figure(prepared, found), caption)
     page.paragraph(
-        f"Cones by the {plan.settings.cones.method.title()} method. Each criterion tests what "
+        f"Cones by the {prepared.settings.cones.method.title()} method. Each criterion tests what "
         "the ones above it let through: single maps, links between successive maps, then tracks. "
         "The papers first smooth each map (--spatial-low-pass), which makes cones in noise too."
     )
     counts = band["cone_criteria"]
     rows = [
         (asked, option, unit, counts[name]["tested"], counts[name]["rejected"])
-        for name, (unit, asked, option) in plan.settings.cones.tests().items()
+        for name, (unit, asked, option) in prepared.settings.cones.tests().items()
     ]
     page.table(("Criterion", "Option", "On", "Tested", "Rejected"), rows)
 
 
-def _tuning(page: Page, found: Results) -> None:
-    start_s, stop_s = found.around_s
+def _tuning(page: Page, results: Results) -> None:
+    start_s, stop_s = results.around_s
     caption = (
         f"From {start_s:.1f} to {stop_s:.1f} s: the unfiltered signal against its phase steps at "
-        f"{band_name(found.plan.bands[0])} Hz. Only what stands above the shifted control counts."
+        f"{band_name(results.prepared.bands[0])} Hz. Only what stands above the shifted "
+        "control counts."
     )
-    if found.tuning:
+    if results.tuning:
         caption += (
-            f" The alpha peak is highest for {band_name(found.tuning.band)} Hz. The search names "
+            f" The alpha peak is highest for {band_name(results.tuning.band)} Hz. The search names "
             "a band even in noise."
         )
     page.heading("Cospectrum and band tuning")
-    page.figure(overview_figures.cospectrum_figure(found), caption)
+    page.figure(overview_figures.cospectrum_figure(results), caption)
 
 
 def _surrogates(page: Page) -> None:
@@ -207,23 +210,23 @@ def _settings(page: Page, summary: Summary) -> None:
     )
 
 
-def build_page(found: Results, summary: Summary, title: str) -> Page:
-    page, plan = Page(f"Analysis of {title}"), found.plan
+def build_page(results: Results, summary: Summary, title: str) -> Page:
+    page, prepared = Page(f"Analysis of {title}"), results.prepared
     page.bullets(summary["findings"])
     with styled():
-        _channels(page, plan)
-        if found.spectrum:
-            _spectra(page, found, summary)
-        for details, band in zip(found.bands, summary["bands"], strict=True):
+        _channels(page, prepared)
+        if results.spectrum:
+            _spectra(page, results, summary)
+        for details, band in zip(results.bands, summary["bands"], strict=True):
             if band["analysed_s"]:
                 page.heading(f"{band['band']} Hz")
                 _comparison(page, band)
-                _excerpt(page, plan, details)
+                _excerpt(page, prepared, details)
                 if "cone_criteria" in band:
-                    _cones(page, plan, details, band)
-        if found.cospectrum:
-            _tuning(page, found)
-    if found.bands and plan.settings.surrogates:
+                    _cones(page, prepared, details, band)
+        if results.cospectrum:
+            _tuning(page, results)
+    if results.bands and prepared.settings.surrogates:
         _surrogates(page)
     _settings(page, summary)
     return page

@@ -87,7 +87,7 @@ class Learner(BaseLearner):
     ) -> tuple[dict[str, Any], NDArray[np.int32]]:
         """The two thresholds, of He and of duration, that give the best F1 on the training data."""
         examples = self.examples
-        pieces = _tuning_pieces(examples)
+        segments = _tuning_segments(examples)
         stride = 1 << 40  # puts all files on one line of time
         starts = [trial.file * stride + trial.start for trial in examples.trials]
         truth = [
@@ -95,15 +95,15 @@ class Learner(BaseLearner):
             for start, trial in zip(starts, examples.trials, strict=True)
         ]
         covered = sum(
-            any(p.file == t.file and p.start <= t.start < p.stop for p in pieces)
+            any(p.file == t.file and p.start <= t.start < p.stop for p in segments)
             for t in examples.trials
         )
         report("measuring He", 0.0)
-        levels = self._he_quantiles(pieces)
+        levels = self._he_quantiles(segments)
         results = []
         for number, thresholds in enumerate(levels):
             report("tuning thresholds", number / len(levels))
-            found = self._detect(pieces, self._settings | {"thresholds": thresholds})[0]
+            found = self._detect(segments, self._settings | {"thresholds": thresholds})[0]
             found = [item for item in found if halves[0]["members"][item[2]].any()]
             times = np.array([file * stride + sample for file, sample, _, _ in found], np.int64)
             half = late[np.maximum(np.searchsorted(starts, times, "right") - 1, 0)].tolist()
@@ -120,27 +120,27 @@ class Learner(BaseLearner):
         _, tuned, margins, right = max(results, key=lambda result: result[0])
         return tuned, confidence_table(margins, right, 1 / (len(examples.labels) + 1))
 
-    def _he_quantiles(self, pieces: Sequence[Trial]) -> list[list[float]]:
-        traces = self._detect(pieces, self._settings)[1]
+    def _he_quantiles(self, segments: Sequence[Trial]) -> list[list[float]]:
+        traces = self._detect(segments, self._settings)[1]
         levels = [
             np.quantile(he, QUANTILES) if len(he) else np.ones(len(QUANTILES)) for he in traces
         ]
         return np.maximum(levels, _ANY_HE).T.tolist()
 
     def _detect(
-        self, pieces: Sequence[Trial], settings: Mapping[str, Any]
+        self, segments: Sequence[Trial], settings: Mapping[str, Any]
     ) -> tuple[Found, list[Floats]]:
-        """The frames in some pieces of the training data, and each band's values of He."""
+        """The frames in some segments of the training data, and each band's values of He."""
         found: Found = []
         traces: list[list[Floats]] = [[] for _ in self.setup.bands]
         bank = _Bank(self.examples, self.setup.bands, settings)
-        for piece in pieces:
+        for segment in segments:
             lead = max(settings["taps"])
-            counts = self.examples.counts(piece, before=lead)
-            for band, detector in enumerate(bank.restarted(piece.file)):
-                origin = piece.start - lead - detector.position
+            counts = self.examples.counts(segment, before=lead)
+            for band, detector in enumerate(bank.restarted(segment.file)):
+                origin = segment.start - lead - detector.position
                 for frame in detector.process(counts):
-                    found.append((piece.file, origin + middle(frame, detector), band, frame))
+                    found.append((segment.file, origin + middle(frame, detector), band, frame))
                 he = detector.he[lead:]
                 traces[band].append(he[np.isfinite(he)])
         return found, [np.concatenate(trace) for trace in traces]
@@ -173,7 +173,7 @@ class _Bank:
         return self._made[self._steps[file]]
 
 
-def _tuning_pieces(examples: Examples) -> list[Trial]:
+def _tuning_segments(examples: Examples) -> list[Trial]:
     seconds = min(15.0, 2**22 / examples.n_channels / examples.rate_hz)
     return spread(cut(stretches(examples), round(seconds * examples.rate_hz)), round(TUNING_S / 15))
 

@@ -48,13 +48,13 @@ def fit_front(
         "work_rate_hz": work_rate,
         "lines_hz": [line for line in lines if line < 0.49 * work_rate],
     }
-    pieces = spread(cut(stretches(examples), round(rate)), 60)
-    pieces = [piece for piece in pieces if piece.stop - piece.start >= 4 * decimation]
+    segments = spread(cut(stretches(examples), round(rate)), 60)
+    segments = [segment for segment in segments if segment.stop - segment.start >= 4 * decimation]
 
     # A first guess at the scale, from the raw steps, keeps the samples clear of both limits.
     steps = [
         np.abs(np.diff(examples.signals[file].read_uv(start, stop)[::decimation], axis=0)).mean(0)
-        for file, start, stop, _ in pieces
+        for file, start, stop, _ in segments
     ]
     live = np.median(steps, axis=0) if steps else np.zeros(1)
     if not live.any():
@@ -62,7 +62,7 @@ def fit_front(
     if live[~ignored].any():
         live[ignored] = 0
     settings["uv_per_unit"] = float(np.median(live[live > 0])) / UNIT
-    clips = extract(examples, pieces, [(0, 0)] * len(pieces), settings, {})
+    clips = extract(examples, segments, [(0, 0)] * len(segments), settings, {})
     usual = np.median([np.abs(clip.samples).mean(axis=0) for clip in clips], axis=0) * (live > 0)
     scale = max(float(np.median(usual[live > 0])), 1.0) / UNIT
     settings["uv_per_unit"] *= scale
@@ -126,9 +126,9 @@ def extract(
             samples, origin = np.vstack(parts), first // step
             for _, _, start, stop, index in members:
                 trial, begin = trials[index], start // step
-                piece = samples[begin - origin : stop // step - origin].copy()
+                segment = samples[begin - origin : stop // step - origin].copy()
                 clips[index] = Clip(
-                    piece, trial.start // step - begin, trial.stop // step - begin, trial.label
+                    segment, trial.start // step - begin, trial.stop // step - begin, trial.label
                 )
     return [clips[index] for index in range(len(trials))]
 

@@ -12,9 +12,9 @@ from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.folds import runs
 from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.matched.clips import Clip, deal, extract, fit_front
-from cortiframe.classification.matched.frames import FrameDesign
+from cortiframe.classification.matched.frame_design import FrameDesign
 from cortiframe.classification.matched.stream import detector
-from cortiframe.classification.matched.trials import TrialDesign
+from cortiframe.classification.matched.trial_design import TrialDesign
 from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.scoring import match
 from cortiframe.classification.trials import Examples, Trial, cut
@@ -114,9 +114,9 @@ def _windows(
 ) -> tuple[list[Clip], Floats]:
     """Clips of the model's length, and the matrix that averages them back into trials."""
     length, margin = (settings[name] * settings["decimation"] for name in ("length", "margin"))
-    pieces = [cut([trial], length) for trial in trials]
-    windows = [window for group in pieces for window in group]
-    owner = np.repeat(np.arange(len(trials)), [len(group) for group in pieces])
+    segments = [cut([trial], length) for trial in trials]
+    windows = [window for group in segments for window in group]
+    owner = np.repeat(np.arange(len(trials)), [len(group) for group in segments])
     means = (owner == np.arange(len(trials))[:, None]) / np.bincount(owner)[:, None]
     return extract(examples, windows, [(margin, margin)] * len(windows), settings, tables), means
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cortiframe.evoked.response import SIGNIFICANT, Response
+from cortiframe.evoked.results import SIGNIFICANT, Response
 from cortiframe.evoked.wavelets import level_bands
 from cortiframe.report.page import plain
 from cortiframe.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure

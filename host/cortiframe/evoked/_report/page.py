@@ -8,12 +8,12 @@ import numpy as np
 from cortiframe._core.outputs import versions
 from cortiframe.evoked._report import figures
 from cortiframe.evoked.averages import MIN_CORRELATION
-from cortiframe.evoked.response import SIGNIFICANT, Measures, Response
+from cortiframe.evoked.results import SIGNIFICANT, Measures, Response
 from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
 
 
-def finding(response: Response) -> str:
+def describe_response(response: Response) -> str:
     """What was found for one label, in a sentence or two."""
     n_kept = len(response.onsets_s)
     trials = f"{response.label}: {n_kept} of {n_kept + len(response.rejected)} trials were kept."
@@ -47,7 +47,7 @@ def build_page(
     responses: Sequence[Response], notes: Sequence[str], settings: Mapping[str, Any]
 ) -> Page:
     page = Page("Evoked responses")
-    page.bullets(map(finding, responses))
+    page.bullets(map(describe_response, responses))
     for note in notes:
         page.paragraph(note)
     with styled():

@@ -12,7 +12,7 @@ from cortiframe_kernels import active_path
 from cortiframe_kernels.chain import Stream
 
 
-def check_setup(n_channels: int) -> None:
+def check_kernel(n_channels: int) -> None:
     """Refuse a channel count, or a forced code path, that the kernels cannot run."""
     if not isinstance(n_channels, Integral) or not 1 <= n_channels <= MAX_CHANNELS:
         raise CortiframeError(f"{n_channels} channels is outside the limit of 1 to {MAX_CHANNELS}")

@@ -12,7 +12,7 @@ from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.types import Band, Counts, Floats
 from cortiframe.classification.matched.clips import UNIT, Clip, Labelled, deal, extract
 from cortiframe.classification.matched.design import Design, pack_layer
-from cortiframe.classification.matched.framebank import CONTEXT_GROUP, FrameBank
+from cortiframe.classification.matched.frame_bank import CONTEXT_GROUP, FrameBank
 from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe_kernels.matched import FEATURE_BITS, Bank
@@ -145,7 +145,7 @@ class FrameDesign(Design):
 def _split(quiet: Sequence[Clip], rng: np.random.Generator) -> list[Clip]:
     """Split clips at random, so that dealt frames come after gaps of every length."""
     return [
-        Clip(piece, 0, 0, -1)
+        Clip(segment, 0, 0, -1)
         for clip in quiet
-        for piece in np.split(clip.samples, np.sort(rng.integers(len(clip.samples) + 1, size=2)))
+        for segment in np.split(clip.samples, np.sort(rng.integers(len(clip.samples) + 1, size=2)))
     ]

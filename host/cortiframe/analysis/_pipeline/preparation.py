@@ -8,12 +8,12 @@ import numpy as np
 from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array, Band
 from cortiframe._core.validation import MIN_RATE_HZ, check_stream
-from cortiframe.analysis._pipeline.cleaning import Pieces
+from cortiframe.analysis._pipeline.cleaning import Segments
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import ConeTracker
 from cortiframe.analysis.filters import filter_reach
 from cortiframe.analysis.inputs import find_layout
-from cortiframe.analysis.phase import cells_of
+from cortiframe.analysis.phase import vortex_cells
 from cortiframe.analysis.quality import survey
 from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.analysis.spatial import interpolation
@@ -26,7 +26,7 @@ _LEAST_SAMPLES = 8
 _SAMPLES_PER_CYCLE = 5  # of the highest band edge, at the working rate
 
 
-class Plan:
+class PreparedSignal:
     """The channels, bands and measures in use; `left_out` gives the reason for each that is not."""
 
     def __init__(self, signal: Signal, settings: Settings) -> None:
@@ -50,10 +50,10 @@ class Plan:
         self.bands = [band for band in bands if self._has_room(band)]
         self.mains_hz = detect_mains(signal) if settings.mains == "auto" else settings.mains
         self.quality = survey(self.source, self.mains_hz, settings.noisy_factor)
-        self.pieces = Pieces(
+        self.segments = Segments(
             self.source, self.quality, self.layout, self.bands, self.mains_hz, settings
         )
-        self.used = self.pieces.used
+        self.used = self.segments.used
         self.n_used = int(self.used.sum())
         n_good = int((self.used & self.quality.good).sum())
         self.has_frames = n_good >= 3
@@ -67,10 +67,10 @@ class Plan:
         self._filling = None
         if self.layout and self.mappable:
             self._filling = interpolation(self.layout, self.used).astype(np.float32)
-        self.cells: Array | None = None
+        self.vortex_cells: Array | None = None
         if self.bands:
             with self.optional("vortices"):
-                self.cells = cells_of(self.need_layout())
+                self.vortex_cells = vortex_cells(self.need_layout())
 
     def _has_room(self, band: Band) -> bool:
         length_s = (2 * filter_reach(band, self.rate_hz) + 3) / self.rate_hz

@@ -31,8 +31,8 @@ def _against(band: Summary, what: str) -> str:
     )
 
 
-def _share(tally: Summary, what: str) -> str:
-    share = tally[f"{what}_time_share"]
+def _share(band: Summary, what: str) -> str:
+    share = band[f"{what}_time_share"]
     return f"{share:.0%}" if share >= 0.02 or not share else f"{share:.2%}"
 
 
@@ -136,6 +136,6 @@ def _sentences(summary: Summary, settings: Settings) -> Iterator[str]:
         yield f"Left out {_listed(measures)}: {reason}."
 
 
-def opening(summary: Summary, settings: Settings) -> list[str]:
+def opening_sentences(summary: Summary, settings: Settings) -> list[str]:
     """What was found, how it compares with the surrogates, and what was left out."""
     return list(_sentences(summary, settings))

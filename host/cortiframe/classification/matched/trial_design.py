@@ -11,7 +11,7 @@ from cortiframe.classification.learner import Classes
 from cortiframe.classification.matched.clips import UNIT, Clip, extract
 from cortiframe.classification.matched.design import Design, pack_bank, pack_layer
 from cortiframe.classification.matched.stream import NEVER
-from cortiframe.classification.matched.tangent import PAIRS, Contrast, TangentSpace
+from cortiframe.classification.matched.tangent_space import PAIRS, Contrast, TangentSpace
 from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe.errors import CortiframeError
