@@ -6,6 +6,7 @@ import os
 
 import numpy as np
 
+cimport cython
 from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
@@ -61,16 +62,30 @@ cdef object ndarray = np.ndarray, empty = np.empty, INT32 = np.dtype(np.int32)
 cdef object new_tuple = tuple.__new__
 
 
+@cython.binding(True)
 def available_paths():
-    """The code paths that this processor can run, fastest first."""
+    """List the code paths that this processor can run.
+
+    Returns
+    -------
+    list of str
+        Their names, fastest first.
+    """
     names = []
     while cf_path_at(len(names)):
         names.append(cf_path_at(len(names)).name.decode())
     return names
 
 
+@cython.binding(True)
 def active_path():
-    """The path that new filters take: the fastest, unless CORTIFRAME_KERNEL names another."""
+    """Name the code path that new filters take.
+
+    Returns
+    -------
+    str
+        The fastest, unless the environment variable CORTIFRAME_KERNEL names another.
+    """
     paths = available_paths()
     name = os.environ.get("CORTIFRAME_KERNEL") or paths[0]
     if name not in paths:
@@ -81,8 +96,20 @@ def active_path():
     return name
 
 
+@cython.binding(True)
 def log2_q16(values):
-    """Base-2 logarithms of integers, as int32 in Q16. Values below 1 give LOG_ZERO."""
+    """Take base-2 logarithms as the kernels do, in integers.
+
+    Parameters
+    ----------
+    values : array_like of int
+        Any that fit int64.
+
+    Returns
+    -------
+    ndarray of int32
+        The logarithms times `LOG_ONE`, which is 65,536. Values below 1 give `LOG_ZERO`.
+    """
     values = np.asarray(values).astype(np.int64, order="C", casting="safe", copy=False)
     result = empty(values.shape, INT32)
     cdef const int64_t[::1] source = values.reshape(-1)
@@ -183,7 +210,7 @@ cdef class Stream:
 cdef class Filter(Stream):
     """A streaming FIR filter on first differences. `weights` is shaped (sets, taps, 2)."""
 
-    cdef readonly int64_t position  #: the index of the next scan
+    cdef readonly int64_t position  # the index of the next scan
     cdef int64_t start
 
     def process(self, block):

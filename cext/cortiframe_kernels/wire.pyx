@@ -27,7 +27,18 @@ cdef Py_ssize_t unstuffed_size(const uint8_t *data, Py_ssize_t size) noexcept no
 
 
 def unstuff(frame):
-    """Decode one COBS frame, given without its delimiter. Return None if it is malformed."""
+    """Decode one packet from consistent overhead byte stuffing (COBS).
+
+    Parameters
+    ----------
+    frame : bytes-like
+        The packet, without its delimiter.
+
+    Returns
+    -------
+    bytes or None
+        What it holds, or None if it is malformed.
+    """
     cdef Py_buffer view
     cdef Py_ssize_t at = 0, size
     cdef uint8_t code
@@ -87,9 +98,25 @@ cdef void unpack(
 
 
 def unpack_scans(data, int n_channels, int sample_bytes, Py_ssize_t offset=0):
-    """Unpack the scans from byte `offset` on: int32 (scans, channels) and uint16 (scans,) flags.
+    """Unpack scans, each a big-endian uint16 of flags, then big-endian two's-complement samples.
 
-    A scan is a big-endian uint16 of flags, then big-endian two's-complement samples.
+    Parameters
+    ----------
+    data : bytes-like
+        Whole scans, from `offset` to its end.
+    n_channels : int
+        The number of samples in a scan.
+    sample_bytes : {2, 3}
+        The number of bytes in a sample.
+    offset : int, default 0
+        The byte at which the first scan starts.
+
+    Returns
+    -------
+    counts : ndarray of int32
+        Shaped (scans, channels).
+    flags : ndarray of uint16
+        Shaped (scans,).
     """
     if not 1 <= n_channels <= 65535 or sample_bytes not in (2, 3):
         raise ValueError(f"cannot unpack {n_channels} channels of {sample_bytes} bytes")

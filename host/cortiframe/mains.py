@@ -17,10 +17,31 @@ _MAX_WINDOWS = 32
 
 
 def detect_mains(signal: Any) -> float | None:
-    """50.0 or 60.0 where a tenth of the channels show a line there, else None.
+    """Find whether a signal carries mains hum, and at which frequency.
 
+    At most 64 s are read, spread over the signal.
+
+    Parameters
+    ----------
+    signal : Signal, mne.io.Raw or path-like
+        The recording.
+
+    Returns
+    -------
+    float or None
+        50.0 or 60.0 Hz where a tenth of the channels show a line there, and otherwise None.
+
+    Notes
+    -----
     A line stands at least 6 dB above the spectrum 2 to 5 Hz to either side, and more where the
-    signal is so short that noise could do that. At most 64 s are read, spread over the signal.
+    signal is so short that noise could do that.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate
+    >>> from cortiframe.mains import detect_mains
+    >>> detect_mains(simulate(4, mains_hz=60, mains_uv=50))
+    60.0
     """
     signal = as_signal(signal)
     spectrum = _spectrum(signal)

@@ -1,5 +1,7 @@
 """The analysis, the live check and training give one channel one verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -81,3 +83,13 @@ def test_training_does_not_look_at_what_is_held_out():
     examples = gather(spoiled([2], CLEAN.uv[:, 2] + 300 * NOISE * (TIME_S > 2)), FRAME_LABELS, None)
     assert channel_verdicts(examples, None)[2] == "noisy"
     assert channel_verdicts(examples.only(range(12)), None)[2] == "good"
+
+
+@pytest.mark.parametrize("length", [3, 15, 50, 130])
+def test_brief_trials_with_hum_are_judged_too(length):
+    signal = spoiled([2], 0 * NOISE)
+    signal.uv[:, 5] += 500 * np.sin(2 * np.pi * 50 * TIME_S)
+    examples = gather(signal, FRAME_LABELS, None)
+    apart = [trial._replace(stop=trial.start + length) for trial in examples.trials[::4]]
+    verdicts = channel_verdicts(replace(examples, trials=apart, quiet=[]), 50.0)
+    assert verdicts == ["good"] * 2 + ["flat"] + ["good"] * 13

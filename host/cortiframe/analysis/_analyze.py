@@ -55,11 +55,82 @@ def analyze(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Run the whole zero-phase analysis of a path, a `Signal` or an MNE `Raw`.
+    """Run the whole zero-phase analysis of one recording, and write its tables and report.
 
-    Writes report.html, frames.csv, patterns.csv, cones.csv, course.csv and summary.json to
-    `out_dir`, and returns the summary. Its `left_out` gives the reason for each measure that
-    the data do not allow. The other keywords are the fields of `Settings`.
+    The folder gets report.html, frames.csv, patterns.csv, cones.csv, course.csv and summary.json.
+    Memory does not grow with the recording's length.
+
+    Parameters
+    ----------
+    signal : Signal, mne.io.Raw or path-like
+        The recording.
+    out_dir : path-like
+        The folder to write to, which is made if need be.
+    bands : sequence of tuple of float, optional
+        The pass bands in Hz. By default 12-30 and 25-55 Hz, as far as the rate allows.
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+    mains : {50, 60, "auto", None}, default "auto"
+        The mains frequency in Hz, "auto" to detect it, or None to leave any hum in.
+    reference : str, optional
+        "average", or the channels whose mean is subtracted, such as "A1,A2".
+    spatial_low_pass, spatial_high_pass : float, optional
+        The cut-offs of a spatial filter, in cycles/mm. They need a grid or a line.
+    noisy_factor : float, default 5.0
+        A noisy channel's SD is over this many times the median channel's.
+    artefact_sd : float, default 10.0
+        An artefact strays over this many of its channel's usual SDs.
+    marker : {"he", "amplitude", "sdx"}, default "he"
+        What marks a frame: He in µV², the spatial SD of amplitude in µV, or 1/SDx in ms/rad.
+    quantile : float, default 0.75
+        The quantile of the marker, in the baseline, that becomes the frames' threshold.
+    threshold : float, optional
+        A fixed threshold in the marker's unit, in place of the quantile.
+    min_frame_ms : float, default 10.0
+        The length of the shortest frame, in ms.
+    baseline_s : tuple of float, optional
+        The start and end, in seconds, of the span that sets the threshold (else the whole recording
+        does) and the reference spectrum of the Kullback-Leibler entropy (else the first tenth
+        does).
+    cones : ConeCriteria, optional
+        How phase is measured, and the limits on a stable cone.
+    surrogates : bool, default True
+        Whether to repeat each measure on four kinds of surrogate data, as its control.
+    show_s : float, optional
+        The second at which the report's excerpt starts. By default, the clean middle.
+    film : bool, default False
+        Whether to write the excerpt's amplitude and phase as film.gif too.
+    seed : int, default 0
+        The seed of the random numbers.
+    title : str, optional
+        The recording's name in the report. By default, the file's name.
+    overwrite : bool, default False
+        Whether to replace outputs that exist.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    dict
+        What summary.json holds, and the path of the `report`. `bands` has each band's measures and
+        its surrogates'. `left_out` gives the reason for each measure that the data do not allow.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2004). Derivation of EEG information from rates of change in order
+       parameter and free energy dissipation. Annual International Conference of the IEEE EMBS.
+    .. [2] Freeman, W. J., Holmes, M. D., West, G. A. and Vanhatalo, S. (2006). Dynamics of human
+       neocortex that optimizes its stability and flexibility. International Journal of Intelligent
+       Systems 21.
+
+    Examples
+    --------
+    >>> from cortiframe import analyze, simulate
+    >>> signal = simulate(4, grid=(3, 3))
+    >>> summary = analyze(signal, "results", bands=[(12, 30)], surrogates=False)
+    >>> summary["bands"][0]["band"], summary["n_frames"] > 0, summary["bad_channels"]
+    ('12-30', True, {})
     """
     chosen = settings_among(locals())
     tell = progress or silent
@@ -92,9 +163,9 @@ def analyze(
             _add_recording(prepared, segment, found, time_course, files)
             for kind in kinds if found else ():
                 # Every segment gets the same channel order, and its own phases and cuts.
-                seed = chosen.seed if kind == "channel order" else rng
+                draws = seed if kind == "channel order" else rng
                 uv = prepared.segments.smoothed(
-                    seamless_surrogate(segment.uv, segment.clean, kind, seed)
+                    seamless_surrogate(segment.uv, segment.clean, kind, draws)
                 )
                 add_segment([band.surrogates[kind] for band in found], segment, uv)
         tell("drawing the report", 0.0)

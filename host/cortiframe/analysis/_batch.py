@@ -135,11 +135,41 @@ def analyze_files(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """Analyse each file into a folder of its own under `out_dir`, and list them in files.csv.
+    """Analyse each file into a folder of its own, and list them in files.csv.
 
-    Returns, in the order given, each file's summary with its `file` and `folder`; a file that
-    failed has an `error` instead, and stops no other. The workers of a Dask `scheduler` must
-    have cortiframe installed and see the files at the same paths.
+    Parameters
+    ----------
+    paths : sequence of path-like
+        The files.
+    out_dir : path-like
+        The folder to write to, which is made if need be.
+    jobs : int, default 1
+        How many files to analyse at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler to work on. Its workers must have cortiframe installed and
+        see the files at the same paths.
+    channels : str or sequence of str, optional
+        Names, or text such as "1-64" or "C3,Cz,C4". By default, all that hold brain signals.
+    rate_hz : float, optional
+        The sampling rate in Hz, for files that state none.
+    unit : {"uV", "mV", "V"}, optional
+        The unit of the values, for files that state none.
+    bands, layout, mains, reference, spatial_low_pass, spatial_high_pass : optional
+        What is analysed, as in `analyze`.
+    noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
+        The limits on channels, artefacts and frames, as in `analyze`.
+    cones, surrogates, show_s, film, seed : optional
+        The cones, the controls and the report, as in `analyze`.
+    overwrite : bool, default False
+        Whether to replace outputs that exist.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    list of dict
+        In the order given, each file's summary with its `file` and `folder`. A file that failed has
+        an `error` instead, and stops no other.
     """
     settings = dict(vars(settings_among(locals())))  # refuses a bad one once, not for every file
     if jobs < 1:

@@ -10,19 +10,33 @@ from cortiframe._core.types import Array, Band, Mask
 from cortiframe._core.validation import check_band
 from cortiframe.analysis.inputs import Data, as_samples
 
-RICE = 0.641  #: minima a second for each Hz of bandwidth, in noise with a flat spectrum
+RICE = 0.641  # minima a second for each Hz of bandwidth, in noise with a flat spectrum
 NULL_DEPTH = 1e-3
 
 
 @dataclass(frozen=True)
 class Beats:
-    """Rates are for one channel, averaged over all."""
+    """The minima of the envelope. Rates are for one channel, averaged over all.
 
-    rate_hz: float  #: all minima
-    rice_hz: float  #: what flat noise in this band gives
-    null_rate_hz: float  #: the deep minima
-    null_spikes: Array  #: rows of (sample, channel)
-    seconds: float  #: the time counted in
+    Attributes
+    ----------
+    rate_hz : float
+        All minima, per second.
+    rice_hz : float
+        The rate that flat noise in this band gives.
+    null_rate_hz : float
+        The deep minima, per second.
+    null_spikes : ndarray
+        A row of (sample, channel) for each deep minimum.
+    seconds : float
+        The time in which they were counted.
+    """
+
+    rate_hz: float
+    rice_hz: float
+    null_rate_hz: float
+    null_spikes: Array
+    seconds: float
 
 
 def count_beats(uv: Array, valid: Mask, rate_hz: float, band: Band, depth: float) -> Beats:
@@ -47,7 +61,27 @@ def beats(
 ) -> Beats:
     """Count the minima of each channel's analytic power, behind the ideal filter Rice assumed.
 
-    A null spike is a minimum under `depth` times the channel's mean power. Noise has them too.
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    depth : float, default 0.001
+        A minimum under this share of the channel's mean power is a null spike. Noise has them too.
+
+    Returns
+    -------
+    Beats
+        The rates of all minima (`rate_hz`) and of the deep ones (`null_rate_hz`), beside the rate
+        in flat noise (`rice_hz`).
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 7.4.
     """
     uv, rate_hz, clean = as_samples(data, rate_hz)
     check_band(band, rate_hz)

@@ -14,19 +14,39 @@ _SEARCH_WIDTHS = 10.0
 
 @dataclass(frozen=True)
 class ConeFits:
-    """phase = offset + gradient × distance to the apex, for each map."""
+    """For each map, phase = offset + gradient × distance to the apex.
 
-    apex_mm: Array  #: (maps, 2)
-    gradient_rad_mm: Array  #: negative where the apex leads
+    Attributes
+    ----------
+    apex_mm : ndarray
+        Shaped (maps, 2).
+    gradient_rad_mm : ndarray
+        Negative where the apex leads.
+    offset_rad : ndarray
+        The phase at the apex.
+    residual : ndarray
+        The residual sum of squares over the total.
+    """
+
+    apex_mm: Array
+    gradient_rad_mm: Array
     offset_rad: Array
-    residual: Array  #: the residual sum of squares over the total
+    residual: Array
 
 
 @dataclass(frozen=True)
 class PlaneFits:
-    """phase = offset + gradient · position, for each map."""
+    """For each map, phase = offset + gradient · position.
 
-    gradient_rad_mm: Array  #: (maps, 2); the wave travels against it
+    Attributes
+    ----------
+    gradient_rad_mm : ndarray
+        Shaped (maps, 2). The wave travels against it.
+    residual : ndarray
+        The residual sum of squares over the total.
+    """
+
+    gradient_rad_mm: Array
     residual: Array
 
 
@@ -48,9 +68,37 @@ def _checked(phase: ArrayLike, positions_mm: ArrayLike) -> tuple[Array, Array]:
 
 
 def fit_cones(phase: ArrayLike, positions_mm: ArrayLike) -> ConeFits:
-    """Least-squares cones, sought from each map's highest and lowest phase; the better is kept.
+    """Fit a cone to each map of phase, by least squares.
 
+    The apex is sought from the map's highest and from its lowest phase, and the better fit is kept.
     The search gives up ten array widths away, where a cone cannot be told from a plane.
+
+    Parameters
+    ----------
+    phase : array_like
+        Unwrapped phases in rad, shaped (maps, channels).
+    positions_mm : array_like
+        The positions of 4 or more electrodes in mm, shaped (channels, 2).
+
+    Returns
+    -------
+    ConeFits
+        Each map's `apex_mm`, `gradient_rad_mm`, `offset_rad` and `residual`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Holmes, M. D., West, G. A. and Vanhatalo, S. (2006). Dynamics of human
+       neocortex that optimizes its stability and flexibility. International Journal of Intelligent
+       Systems 21.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.analysis import fit_cones
+    >>> positions = np.indices((6, 6)).reshape(2, -1).T
+    >>> fits = fit_cones(-0.5 * np.hypot(*(positions - (1.5, 3.2)).T), positions)
+    >>> fits.apex_mm.round(2), fits.gradient_rad_mm.round(2)
+    (array([[1.5, 3.2]]), array([-0.5]))
     """
     maps, positions = _checked(phase, positions_mm)
     fits = kernel.fit(maps, positions, _SEARCH_WIDTHS * array_width(positions))
@@ -58,7 +106,20 @@ def fit_cones(phase: ArrayLike, positions_mm: ArrayLike) -> ConeFits:
 
 
 def fit_planes(phase: ArrayLike, positions_mm: ArrayLike) -> PlaneFits:
-    """Least-squares plane waves."""
+    """Fit a plane wave to each map of phase, by least squares.
+
+    Parameters
+    ----------
+    phase : array_like
+        Unwrapped phases in rad, shaped (maps, channels).
+    positions_mm : array_like
+        The positions of 4 or more electrodes in mm, shaped (channels, 2).
+
+    Returns
+    -------
+    PlaneFits
+        Each map's `gradient_rad_mm` and `residual`.
+    """
     maps, positions = _checked(phase, positions_mm)
     centred = positions - positions.mean(axis=0)
     gradient = maps @ np.linalg.pinv(centred).T

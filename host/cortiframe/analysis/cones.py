@@ -31,21 +31,43 @@ _COUNT, _SAMPLE, _POWER, _X, _Y, _GRADIENT, _CARRIER, _RESIDUAL, _PHASE_SD = ran
 
 @dataclass(frozen=True)
 class Cone:
-    """A stable cone. Its values are means over the steps that it lasted, weighted by power."""
+    """A stable cone. Its values are means over the steps that it lasted, weighted by power.
+
+    Attributes
+    ----------
+    onset_s, offset_s, duration_s : float
+        When it began and ended, and for how long it lasted.
+    apex_x_mm, apex_y_mm : float
+        The place of the apex.
+    apex : {"lead", "lag"}
+        Whether the apex leads the rest in phase.
+    gradient_rad_mm : float
+        Negative where the apex leads.
+    carrier_hz, velocity_m_s : float
+        The frequency, and the speed at which phase spreads.
+    diameter_mm : float
+        The diameter at half power.
+    residual : float
+        The share of the phase's variance that the cone leaves.
+    phase_sd_rad : float
+        The spatial SD of phase.
+    meets_published : bool
+        Whether its velocity and phase SD are within the published limits too.
+    """
 
     onset_s: float
     offset_s: float
     apex_x_mm: float
     apex_y_mm: float
-    apex: str  #: "lead" or "lag"
-    gradient_rad_mm: float  #: negative where the apex leads
+    apex: str
+    gradient_rad_mm: float
     carrier_hz: float
     velocity_m_s: float
-    diameter_mm: float  #: at half power
+    diameter_mm: float
     residual: float
     duration_s: float
     phase_sd_rad: float
-    meets_published: bool  #: its velocity and phase SD are within the published limits too
+    meets_published: bool
 
 
 class ConeTracker:
@@ -200,11 +222,21 @@ class ConeTracker:
 
 @dataclass(frozen=True)
 class ConeSearch:
-    """The stable cones, and what each criterion of `ConeCriteria.tests` rejected on the way."""
+    """The stable cones, and what was rejected on the way.
+
+    Attributes
+    ----------
+    cones : list of Cone
+        In order of time.
+    rejected : dict of str to int
+        The count for each criterion of `ConeCriteria.tests`.
+    plane_share : float
+        The share of the maps in which a plane wave fits, and a cone does no better.
+    """
 
     cones: list[Cone]
     rejected: dict[str, int]
-    plane_share: float  #: of the maps: a plane wave fits, and a cone does no better
+    plane_share: float
 
 
 def find_cones(
@@ -218,6 +250,40 @@ def find_cones(
     """Fit a cone to the phase at every step, and keep those that stay stable.
 
     Smooth noise fits cones too: compare the count with a surrogate's.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+    criteria : ConeCriteria, optional
+        How phase is measured, and the limits on a stable cone.
+
+    Returns
+    -------
+    ConeSearch
+        The `cones`, and how many candidates each criterion `rejected`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Holmes, M. D., West, G. A. and Vanhatalo, S. (2006). Dynamics of human
+       neocortex that optimizes its stability and flexibility. International Journal of Intelligent
+       Systems 21.
+
+    Examples
+    --------
+    >>> from cortiframe.analysis import find_cones
+    >>> from cortiframe.simulation.waves import simulate_waves
+    >>> signal = simulate_waves("cone", 4, gradient_rad_mm=-0.55, apex_mm=(2, 3))
+    >>> cone = find_cones(signal, band=(12, 30)).cones[0]
+    >>> cone.apex, round(cone.apex_x_mm), round(cone.apex_y_mm)
+    ('lead', 2, 3)
     """
     found, criteria = as_layout(data, layout), criteria or ConeCriteria()
     z, rate_hz, valid = as_analytic(data, rate_hz, band)

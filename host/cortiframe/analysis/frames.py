@@ -13,7 +13,7 @@ from cortiframe.errors import CortiframeError
 
 Marker = Literal["he", "amplitude", "sdx"]
 
-#: What each marker follows, with its unit.
+# What each marker follows, with its unit.
 MARKERS = {"he": "He (µV²)", "amplitude": "SD of amplitude (µV)", "sdx": "1/SDx (ms/rad)"}
 QUANTILE = 0.75
 MIN_FRAME_MS = 10.0
@@ -21,7 +21,19 @@ MIN_FRAME_MS = 10.0
 
 @dataclass(frozen=True)
 class Frame:
-    """One frame. `he_peak` and `pattern` are taken where the marker peaks."""
+    """One frame.
+
+    Attributes
+    ----------
+    onset_s, offset_s, peak_s : float
+        When it began and ended, and when the marker peaked.
+    he_peak : float
+        He at that peak, in µV².
+    carrier_hz : float
+        The mean frequency over the frame.
+    pattern : ndarray
+        Each channel's power at that peak, z-scored across the channels.
+    """
 
     onset_s: float
     offset_s: float
@@ -109,10 +121,44 @@ def find_frames(
     quantile: float = QUANTILE,
     min_ms: float = MIN_FRAME_MS,
 ) -> list[Frame]:
-    """The frames in one band.
+    """Find the frames in one band: the spells in which a marker stays above a threshold.
 
-    The marker is He, the spatial SD of amplitude, or 1/SDx. Without a `threshold`, it is the
-    marker's own `quantile`, which finds frames in any signal: compare with a surrogate.
+    A quantile finds frames in any signal, so compare with a surrogate.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    marker : {"he", "amplitude", "sdx"}, default "he"
+        What marks a frame: He in µV², the spatial SD of amplitude in µV, or 1/SDx in ms/rad.
+    threshold : float, optional
+        A fixed threshold in the marker's unit, in place of the quantile.
+    quantile : float, default 0.75
+        The quantile of the marker that becomes the threshold.
+    min_ms : float, default 10.0
+        The length of the shortest frame, in ms.
+
+    Returns
+    -------
+    list of Frame
+        Each with its `onset_s`, `offset_s`, `peak_s`, `he_peak`, `carrier_hz` and `pattern`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2004). Derivation of EEG information from rates of change in order
+       parameter and free energy dissipation. Annual International Conference of the IEEE EMBS.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate
+    >>> from cortiframe.analysis import find_frames
+    >>> frame = find_frames(simulate(3), band=(12, 30))[0]
+    >>> frame.onset_s <= frame.peak_s < frame.offset_s, frame.pattern.shape
+    (True, (64,))
     """
     state = state_variables(data, rate_hz, band=band)
     if not 0 < quantile < 1:

@@ -77,7 +77,30 @@ def as_analytic(
 
 
 def analytic_signal(data: Data, rate_hz: float | None = None, *, band: Band) -> Array:
-    """z = v + i·H[v] of each channel, band-passed without delay. The ends hold filter edges."""
+    """Band-pass each channel without delay, and give its analytic signal, z = v + i·H[v].
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+
+    Returns
+    -------
+    ndarray
+        Complex µV, shaped (scans, channels). Both ends hold the filter's edges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.analysis import analytic_signal
+    >>> uv = 10 * np.cos(2 * np.pi * 20 * np.arange(1000) / 500)
+    >>> print(abs(analytic_signal(uv, 500, band=(12, 30))[500, 0]).round())
+    10.0
+    """
     return as_analytic(data, rate_hz, band)[0]
 
 

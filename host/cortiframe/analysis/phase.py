@@ -90,11 +90,30 @@ def winding_of(maps: Array, cells: Array) -> Array:
 def vortices(
     data: Data, rate_hz: float | None = None, *, band: Band | None = None, layout: LayoutLike = None
 ) -> tuple[Array, Array]:
-    """The middles of the array's cells in mm, and the winding number, (scans, cells), round each.
+    """Find the points about which phase turns.
 
-    It is +1 where phase gains a turn anticlockwise round a cell, −1 where it loses one, and 0
-    elsewhere, also at gaps and filter edges. Independent noise has a vortex in a third of a
-    grid's cells.
+    The array is divided into cells: a grid's squares, or else triangles. Independent noise has a
+    vortex in a third of a grid's cells.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+
+    Returns
+    -------
+    middles_mm : ndarray
+        The middle of each cell in mm, shaped (cells, 2).
+    winding : ndarray
+        Shaped (scans, cells). It is +1 where phase gains a turn anticlockwise round a cell, −1
+        where it loses one, and 0 elsewhere, also at gaps and filter edges.
     """
     found = as_layout(data, layout)
     z, _, valid = as_analytic(data, rate_hz, band, min_channels=3)

@@ -31,21 +31,39 @@ from cortiframe.signals import ArraySignal
 
 _WINDOWS = 120
 _RAW_VALUES = 2**20
-LEAST_WINDOW = 8  # samples
+_LEAST_WINDOW = 8  # samples
 
 Window = tuple[WorkingSignal, int]  # a source, and the sample at which the window starts
 
 
 @dataclass(frozen=True)
 class ChannelQuality:
-    """One value for each channel. The SDs leave out the mains."""
+    """One value for each channel. The SDs leave out the mains.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The channels' names.
+    verdicts : list of str
+        "good", "flat", "railed" or "noisy".
+    sd_uv : ndarray
+        The SD in the median second.
+    mains_uv : ndarray
+        The RMS within 2 Hz of the mains; zero if there is none.
+    usual_uv, usual_step_uv : ndarray
+        The SD that three seconds in four stay under, of the samples and of their steps.
+    good : ndarray of bool
+        Which channels are good.
+    bad : dict of str to str
+        The verdict on each of the others.
+    """
 
     names: tuple[str, ...]
-    verdicts: list[str]  #: "good", "flat", "railed" or "noisy"
-    sd_uv: Array  #: in the median second
-    mains_uv: Array  #: RMS within 2 Hz of the mains; zero if there is none
-    usual_uv: Array  #: the SD that three seconds in four stay under
-    usual_step_uv: Array  #: the same for the steps between samples
+    verdicts: list[str]
+    sd_uv: Array
+    mains_uv: Array
+    usual_uv: Array
+    usual_step_uv: Array
 
     @property
     def good(self) -> Mask:
@@ -107,7 +125,7 @@ def _clipped_share(windows: Sequence[Window], width: int) -> Array:
 
 def survey(source: WorkingSignal, mains_hz: float | None, noisy_factor: float) -> ChannelQuality:
     """Judge the channels on windows of a second, spread over the whole source."""
-    width = min(max(LEAST_WINDOW, round(source.rate_hz)), source.n_samples)
+    width = min(max(_LEAST_WINDOW, round(source.rate_hz)), source.n_samples)
     windows = [(source, start) for start in _starts(source, width)]
     return survey_windows(windows, width, mains_hz, noisy_factor)
 
@@ -161,12 +179,36 @@ def survey_windows(
 def channel_quality(
     data: Data, rate_hz: float | None = None, *, noisy_factor: float = NOISY_FACTOR
 ) -> ChannelQuality:
-    """Judge each channel.
+    """Judge each channel, on up to 120 s spread over the data.
 
-    Flat: it holds one value for over 5% of the time, or has under 1% of the median channel's
-    SD. Railed: it does so far from zero, or is clipped in over 1% of its samples. Noisy: its SD,
-    or that of its steps, is over `noisy_factor` times the median channel's, or over four times
-    that if it correlates with another channel above 0.5.
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    noisy_factor : float, default 5.0
+        A noisy channel's SD is over this many times the median channel's.
+
+    Returns
+    -------
+    ChannelQuality
+        Each channel's verdict, SD and mains. Its `bad` names those that are not good.
+
+    Notes
+    -----
+    A channel is flat if it holds one value for over 5% of the time, or has under 1% of the median
+    channel's SD. It is railed if it does so far from zero, or is clipped in over 1% of its samples.
+    It is noisy if its SD, or that of its steps, is over `noisy_factor` times the median channel's,
+    or over four times that if it correlates with another channel above 0.5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.analysis import channel_quality
+    >>> uv = np.random.default_rng(0).normal(size=(2000, 5)) * [10, 10, 0, 10, 300]
+    >>> channel_quality(uv, 500).bad
+    {'E3': 'flat', 'E5': 'noisy'}
     """
     if is_array(data):
         data = ArraySignal(as_array(data), as_samples(data, rate_hz)[1])

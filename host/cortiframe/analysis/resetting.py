@@ -32,10 +32,31 @@ def phase_raster(
     weighted: bool = False,
     unwrap: Literal["2pi", "pi"] = "2pi",
 ) -> Array:
-    """|phase step − its mean| in rad, (scans, channels); NaN at gaps and filter edges.
+    """Give the size of each channel's jumps in phase: how far each step lies from the mean step.
 
-    `weighted` multiplies by exp(−amplitude / 10 µV), which stresses the jumps at low amplitude.
-    `unwrap="pi"` follows the two-quadrant arctangent, which is blind to half turns.
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    weighted : bool, default False
+        Whether to multiply by exp(−amplitude / 10 µV), which stresses jumps at low amplitude.
+    unwrap : {"2pi", "pi"}, default "2pi"
+        "pi" follows the two-quadrant arctangent, which is blind to half turns.
+
+    Returns
+    -------
+    ndarray
+        In rad a sample, shaped (scans, channels); NaN at gaps and filter edges.
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Burke, B. C. and Holmes, M. D. (2003). Aperiodic phase re-setting in
+       scalp EEG of beta-gamma oscillations by state transitions at alpha-theta rates. Human Brain
+       Mapping 19.
     """
     if unwrap not in ("2pi", "pi"):
         raise CortiframeError(f"unknown unwrapping {unwrap!r}; choose 2pi or pi")
@@ -52,11 +73,21 @@ def phase_raster(
 
 @dataclass(frozen=True)
 class Cospectrum:
-    """The spectrum of a cross-correlation, in correlation per Hz."""
+    """The spectrum of a cross-correlation.
+
+    Attributes
+    ----------
+    hz : ndarray
+        The frequencies.
+    density : ndarray
+        Correlation per Hz.
+    control : ndarray
+        The same, with the unfiltered windows moved half the data along.
+    """
 
     hz: Array
     density: Array
-    control: Array  #: the same with the unfiltered windows moved half the data along
+    control: Array
 
     @property
     def alpha_peak(self) -> tuple[float, float]:
@@ -88,10 +119,30 @@ def cospectrum_of(uv: Array, clean: Mask, rate_hz: float, band: Band, of: Partne
 def cospectrum(
     data: Data, rate_hz: float | None = None, *, band: Band, of: Partner = "steps"
 ) -> Cospectrum:
-    """How the unfiltered signal goes with one band's phase resetting, in windows of 1 s.
+    """Measure how the unfiltered signal goes with one band's phase resetting, in windows of 1 s.
 
-    `of="steps"` pairs each channel with its own signed phase steps and averages over channels;
-    `of="sdx"` pairs the channel mean with SDx.
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    of : {"steps", "sdx"}, default "steps"
+        "steps" pairs each channel with its own signed phase steps and averages over channels. "sdx"
+        pairs the channel mean with SDx.
+
+    Returns
+    -------
+    Cospectrum
+        The `density` at each of `hz`, its time-shifted `control`, and its `alpha_peak`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Burke, B. C. and Holmes, M. D. (2003). Aperiodic phase re-setting in
+       scalp EEG of beta-gamma oscillations by state transitions at alpha-theta rates. Human Brain
+       Mapping 19.
     """
     uv, rate_hz, clean = as_samples(data, rate_hz)
     return cospectrum_of(uv, clean, rate_hz, band, of)
@@ -99,7 +150,15 @@ def cospectrum(
 
 @dataclass(frozen=True)
 class Tuning:
-    """The cospectrum's alpha peak for each edge that was tried, and the best band."""
+    """The result of a search for the best band.
+
+    Attributes
+    ----------
+    band : tuple of float
+        Its edges in Hz.
+    by_high_edge, by_low_edge : dict of float to float
+        The height of the cospectrum's alpha peak, for each edge in Hz that was tried.
+    """
 
     band: Band
     by_high_edge: dict[float, float]
@@ -119,9 +178,27 @@ def tuning_of(uv: Array, clean: Mask, rate_hz: float) -> Tuning:
 
 
 def tune_band(data: Data, rate_hz: float | None = None) -> Tuning:
-    """The band whose phase steps follow alpha best: first its high edge, then its low edge.
+    """Find the band whose phase steps follow alpha best: first its high edge, then its low edge.
 
     The search always names a band. A low edge under 12 Hz lets alpha itself in.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+
+    Returns
+    -------
+    Tuning
+        The best `band`, and the alpha peak for each edge that was tried.
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Burke, B. C. and Holmes, M. D. (2003). Aperiodic phase re-setting in
+       scalp EEG of beta-gamma oscillations by state transitions at alpha-theta rates. Human Brain
+       Mapping 19.
     """
     uv, rate_hz, clean = as_samples(data, rate_hz)
     return tuning_of(uv, clean, rate_hz)
@@ -149,11 +226,33 @@ def synchrony_index(
     band: Band | None = None,
     window_s: float = SYNCHRONY_WINDOW_S,
 ) -> tuple[Array, Array]:
-    """The middles of the clean windows in s, and the entropy synchrony index in each.
+    """Measure how well pairs of channels keep their phase difference, by its entropy.
 
-    It is 1 when every pair of channels keeps its phase difference and 0 when the differences
-    spread evenly; short windows of noise lie well above 0. Beyond 64 pairs, a fixed draw is used.
-    See Freeman and Quian Quiroga (2013), section 10.3.
+    Beyond 64 pairs, a fixed draw of them is used.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    window_s : float, default 0.25
+        The length of a window in seconds.
+
+    Returns
+    -------
+    time_s : ndarray
+        The middle of each clean window.
+    index : ndarray
+        1 when every pair keeps its difference, and 0 when the differences spread evenly. Short
+        windows of noise lie well above 0.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 10.3.
     """
     z, rate_hz, valid = as_analytic(data, rate_hz, band, min_channels=2)
     width = max(4, round(window_s * rate_hz))

@@ -63,11 +63,28 @@ def spatial_filter(
     low_pass: float | None = None,
     high_pass: float | None = None,
 ) -> Array:
-    """Filter each scan of a grid or line, with cut-offs in cycles/mm (Freeman et al. 2003).
+    """Filter each scan of a grid or a line in space (Freeman et al. 2003).
 
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+    low_pass, high_pass : float, optional
+        The cut-offs in cycles/mm, at which the gain is 1/√2.
+
+    Returns
+    -------
+    ndarray
+        In µV, shaped (scans, channels).
+
+    Notes
+    -----
     The gain is exp(−0.347·(f/f0)^n), with n = 2 for the low-pass and −6 for the high-pass. The
-    scan's mean goes round the zero padding, which would otherwise print the array's outline
-    on every pattern.
+    scan's mean goes round the zero padding, which would otherwise print the array's outline on
+    every pattern.
     """
     found, uv = as_layout(data, layout), as_array(data)
     return uv @ filter_weights(found, np.ones(uv.shape[1], bool), low_pass, high_pass)
@@ -84,19 +101,44 @@ def first_share_of(covariance: Array) -> float:
 
 
 def first_component_share(data: Data) -> float:
-    """The share of the variance, 0 to 1, in the first principal component."""
+    """Give the share of the variance that lies in the first principal component.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+
+    Returns
+    -------
+    float
+        From 0 to 1; NaN if every channel is flat.
+    """
     return first_share_of(_covariance(data))
 
 
 @dataclass(frozen=True)
 class SpatialSpectrum:
-    """Power against spatial frequency. A grid's is averaged over rings."""
+    """Power against spatial frequency. A grid's is averaged over rings.
+
+    Attributes
+    ----------
+    cycles_mm : ndarray
+        The spatial frequencies.
+    power : ndarray
+        In µV². Independent channels give their variance at every frequency.
+    plane : ndarray
+        The whole 2-D spectrum, with zero frequency in the middle.
+    slope : float
+        The log-log slope.
+    slope_index : float
+        The mean log10 power of the 5 lowest frequencies less that of the 5 highest.
+    """
 
     cycles_mm: Array
-    power: Array  #: in µV²; independent channels give their variance at every frequency
-    plane: Array  #: the whole 2-D spectrum, with zero frequency in the middle
-    slope: float  #: log-log
-    slope_index: float  #: mean log10 power of the 5 lowest frequencies less that of the 5 highest
+    power: Array
+    plane: Array
+    slope: float
+    slope_index: float
 
 
 def spatial_spectrum_of(covariance: Array, layout: Layout) -> SpatialSpectrum:
@@ -121,7 +163,23 @@ def spatial_spectrum_of(covariance: Array, layout: Layout) -> SpatialSpectrum:
 
 
 def spatial_spectrum(data: Data, layout: LayoutLike = None) -> SpatialSpectrum:
-    """The mean spectrum of the scans of a grid or line: mean removed, tapered and zero-padded."""
+    """Give the mean spatial spectrum of the scans of a grid or a line.
+
+    Each scan loses its mean, and is tapered and padded with zeros.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+
+    Returns
+    -------
+    SpatialSpectrum
+        The `power` in µV² at each of `cycles_mm`, and its `slope`.
+    """
     found = as_layout(data, layout)
     return spatial_spectrum_of(_covariance(data)[np.ix_(found.placed, found.placed)], found)
 
@@ -139,6 +197,22 @@ def autocorrelation_of(covariance: Array, positions_mm: Array, pitch: float) -> 
 
 
 def spatial_autocorrelation(data: Data, layout: LayoutLike = None) -> tuple[Array, Array]:
-    """Distances in mm, about a pitch apart, and the mean correlation of channels that far apart."""
+    """Give the mean correlation of channels against the distance between them.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    layout : Layout, str, path-like or array_like, optional
+        A description such as "grid:8x8:0.79", a montage's name, an electrodes.tsv, or positions in
+        mm. By default, the positions that the data state.
+
+    Returns
+    -------
+    distance_mm : ndarray
+        Distances about one pitch apart, from 0.
+    correlation : ndarray
+        The mean correlation at each.
+    """
     found = as_layout(data, layout)
     return autocorrelation_of(_covariance(data), found.positions_mm, found.pitch_mm)

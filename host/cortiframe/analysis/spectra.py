@@ -22,11 +22,21 @@ WINDOW_S = 1.0
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Power density in µV²/Hz, averaged over channels. A spectrogram has one row a window."""
+    """Power density, averaged over channels.
+
+    Attributes
+    ----------
+    hz : ndarray
+        The frequencies.
+    density : ndarray
+        In µV²/Hz. A spectrogram has a row for each window.
+    time_s : ndarray or None
+        The middles of a spectrogram's windows.
+    """
 
     hz: Array
     density: Array
-    time_s: Array | None = None  #: the middles of a spectrogram's windows
+    time_s: Array | None = None
 
 
 def half_overlapping(clean: Mask, rate_hz: float, window_s: float) -> tuple[Array, int]:
@@ -45,7 +55,23 @@ def half_overlapping(clean: Mask, rate_hz: float, window_s: float) -> tuple[Arra
 def spectrogram(
     data: Data, rate_hz: float | None = None, *, window_s: float = WINDOW_S
 ) -> Spectrum:
-    """The spectra of half-overlapping Hann windows. Those that touch a gap are left out."""
+    """Give the spectra of half-overlapping Hann windows, but for those that touch a gap.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    window_s : float, default 1.0
+        The length of a window in seconds.
+
+    Returns
+    -------
+    Spectrum
+        The channels' mean `density` in µV²/Hz, shaped (windows, frequencies), with its `time_s` and
+        `hz`.
+    """
     uv, rate_hz, clean = as_samples(data, rate_hz)
     starts, width = half_overlapping(clean, rate_hz, window_s)
     density = periodogram(cut_windows(uv, starts, width), rate_hz).mean(axis=2)
@@ -53,27 +79,78 @@ def spectrogram(
 
 
 def spectrum(data: Data, rate_hz: float | None = None, *, window_s: float = WINDOW_S) -> Spectrum:
-    """Welch's spectrum: the mean of the spectrogram."""
+    """Give Welch's spectrum, which is the mean of the spectrogram.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    window_s : float, default 1.0
+        The length of a window in seconds.
+
+    Returns
+    -------
+    Spectrum
+        The channels' mean `density` in µV²/Hz at each of `hz`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.analysis import band_powers, spectrum
+    >>> found = spectrum(10 * np.sin(2 * np.pi * 10 * np.arange(2000) / 500), 500)
+    >>> print(found.hz[found.density.argmax()], band_powers(found)["alpha"].round())
+    10.0 50.0
+    """
     windows = spectrogram(data, rate_hz, window_s=window_s)
     return Spectrum(windows.hz, windows.density.mean(axis=0))
 
 
 @dataclass(frozen=True)
 class Slope:
-    """log10 density = intercept + slope × log10 Hz. Arrays for a spectrogram, else numbers."""
+    """The line log10 density = intercept + slope × log10 Hz.
+
+    Attributes
+    ----------
+    slope, intercept : float or ndarray
+        For a spectrogram, one value a window.
+    residual : float or ndarray
+        The share of the variance that the line leaves.
+    range_hz : tuple of float
+        The frequencies between which it was fitted.
+    """
 
     slope: Array
     intercept: Array
-    residual: Array  #: the share of the variance that the line leaves
+    residual: Array
     range_hz: Band
 
 
 def fit_slope(
     spectrum: Spectrum, *, range_hz: Band = SLOPE_RANGE_HZ, mains_hz: float | None = None
 ) -> Slope:
-    """The log-log line, each octave weighing the same, without the bins near the mains.
+    """Fit a line to a spectrum on log-log axes, with each octave weighing the same.
 
-    The range stops at 80% of the Nyquist frequency, above which recorders filter.
+    Parameters
+    ----------
+    spectrum : Spectrum
+        From `spectrum` or `spectrogram`.
+    range_hz : tuple of float, default (3.0, 70.0)
+        The frequencies to fit. They stop at 80% of the Nyquist frequency, above which recorders
+        filter.
+    mains_hz : float, optional
+        The bins within 2.5 Hz of this frequency and its harmonics are left out.
+
+    Returns
+    -------
+    Slope
+        The `slope`, `intercept` and `residual`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       chapters 2 and 3.
     """
     hz = spectrum.hz
     low, high = range_hz[0], min(range_hz[1], 0.8 * hz[-1])
@@ -92,7 +169,21 @@ def fit_slope(
 
 
 def band_powers(spectrum: Spectrum, bands: Mapping[str, Band] = RHYTHMS) -> dict[str, Array]:
-    """The power in µV² from each band's low edge up to, not including, its high edge."""
+    """Sum the power from each band's low edge up to, not including, its high edge.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        From `spectrum` or `spectrogram`.
+    bands : mapping of str to tuple of float, optional
+        Each band's edges in Hz. By default delta (1-4), theta (4-8), alpha (8-12), beta (12-30) and
+        gamma (30-80).
+
+    Returns
+    -------
+    dict of str to ndarray
+        The power in µV² of each band that starts below the Nyquist frequency.
+    """
     hz = spectrum.hz
     places = hz + hz[1] / 10  # a rate a little off its nominal value moves no bin across an edge
     return {
@@ -103,7 +194,26 @@ def band_powers(spectrum: Spectrum, bands: Mapping[str, Band] = RHYTHMS) -> dict
 
 
 def relative_intensity(spectrum: Spectrum, bands: Mapping[str, Band] = RHYTHMS) -> dict[str, Array]:
-    """Each band's share of the power in all the bands."""
+    """Give each band's share of the power in all the bands.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        From `spectrum` or `spectrogram`.
+    bands : mapping of str to tuple of float, optional
+        Each band's edges in Hz. By default delta (1-4), theta (4-8), alpha (8-12), beta (12-30) and
+        gamma (30-80).
+
+    Returns
+    -------
+    dict of str to ndarray
+        Shares that sum to 1.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       chapters 2 and 3.
+    """
     powers = band_powers(spectrum, bands)
     total = sum(powers.values()) + 1e-300
     return {name: power / total for name, power in powers.items()}
@@ -115,17 +225,64 @@ def _shares(density: ArrayLike) -> Array:
 
 
 def shannon_entropy(density: ArrayLike) -> Array:
-    """Bits, along the last axis: 0 for a single line, log2 of the bin count for a flat spectrum."""
+    """Measure how widely a spectrum is spread.
+
+    Parameters
+    ----------
+    density : array_like
+        Power in any unit, with frequency along the last axis.
+
+    Returns
+    -------
+    ndarray
+        In bits: 0 for a single line, and log2 of the number of bins for a flat spectrum.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       chapters 2 and 3.
+    """
     return entr(_shares(density)).sum(axis=-1) / np.log(2)
 
 
 def kullback_leibler_entropy(density: ArrayLike, reference: ArrayLike) -> Array:
-    """Bits, along the last axis: 0 where a spectrum has the shape of the reference."""
+    """Measure how far a spectrum's shape lies from that of a reference.
+
+    Parameters
+    ----------
+    density, reference : array_like
+        Power in any unit, with frequency along the last axis.
+
+    Returns
+    -------
+    ndarray
+        In bits: 0 where the shapes are the same.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       chapters 2 and 3.
+    """
     return rel_entr(_shares(density), _shares(reference)).sum(axis=-1) / np.log(2)
 
 
 def kurtosis(data: Data, rate_hz: float | None = None, *, window_s: float = WINDOW_S) -> Array:
-    """Each channel's amplitude kurtosis about its mean in each window: 3 if Gaussian."""
+    """Give the kurtosis of each channel's amplitude, about its mean in each window.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    window_s : float, default 1.0
+        The length of a window in seconds.
+
+    Returns
+    -------
+    ndarray
+        One value a channel: 3 if it is Gaussian.
+    """
     uv, rate_hz, clean = as_samples(data, rate_hz)
     squares = cut_windows(uv, *half_overlapping(clean, rate_hz, window_s)) ** 2
     return (squares**2).mean(axis=(0, 1)) / (squares.mean(axis=(0, 1)) ** 2 + 1e-300)

@@ -18,17 +18,40 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class State:
-    """One value for each sample. Only where `valid` is true do they describe the brain."""
+    """Freeman's state variables, with one value for each sample.
+
+    Attributes
+    ----------
+    rate_hz : float
+        The sampling rate.
+    valid : ndarray of bool
+        Where the values describe the brain: not in gaps and BAD spans, nor within the filter's
+        reach of them or of an end.
+    power : ndarray
+        The channels' mean analytic power, in µV².
+    pattern : ndarray
+        Each channel's analytic power, scaled across channels; shaped (scans, channels).
+    de : ndarray
+        How far the pattern moved since the last sample.
+    he : ndarray
+        The power over De, in µV².
+    sdx : ndarray
+        The spatial SD of the phase step, in rad a sample.
+    amplitude_sd : ndarray
+        The spatial SD of the analytic amplitude, in µV.
+    turn : ndarray
+        The channels' mean of z(t)·conj z(t−1), whose angle gives the carrier.
+    """
 
     rate_hz: float
-    valid: Mask  #: false in gaps and BAD spans, and within the filter's reach of them or an end
-    power: Array  #: mean over channels of |z|², in µV²
-    pattern: Array  #: (scans, channels): |z|², scaled across channels
-    de: Array  #: how far the pattern moved since the last sample
-    he: Array  #: power / De, in µV²
-    sdx: Array  #: spatial SD of the phase step, in rad a sample
-    amplitude_sd: Array  #: spatial SD of |z|, in µV
-    turn: Array  #: mean over channels of z(t)·conj z(t−1); its angle gives the carrier
+    valid: Mask
+    power: Array
+    pattern: Array
+    de: Array
+    he: Array
+    sdx: Array
+    amplitude_sd: Array
+    turn: Array
 
     def carrier_hz(self, turn: Array) -> Array:
         """The frequency of `turn`, or of a sum of its values."""
@@ -84,10 +107,40 @@ def state_variables(
     band: Band | None = None,
     scaling: Scaling = "zscore",
 ) -> State:
-    """Power, pattern, De, He and SDx in one band.
+    """Compute power, pattern, De, He and SDx in one band, for 3 channels or more.
 
-    The pattern is the channels' analytic power, z-scored across them, or with
-    `scaling="power"` divided by their mean. De and SDx grow with the sample step.
+    De and SDx grow with the time between samples, so compare them at one rate.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    scaling : {"zscore", "power"}, default "zscore"
+        Whether the pattern is the channels' analytic power z-scored, or divided by its mean.
+
+    Returns
+    -------
+    State
+        The `power`, `pattern`, `de`, `he` and `sdx` at each sample, and where they are `valid`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2004). Derivation of EEG information from rates of change in order
+       parameter and free energy dissipation. Annual International Conference of the IEEE EMBS.
+    .. [2] Freeman, W. J. (2006). Origin, structure, and role of background EEG activity. Part 4:
+       Neural frame simulation. Clinical Neurophysiology 117.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate
+    >>> from cortiframe.analysis import state_variables
+    >>> state = state_variables(simulate(2), band=(12, 30))
+    >>> state.he.shape, state.pattern.shape
+    ((1000,), (1000, 64))
     """
     z, rate_hz, valid = as_analytic(data, rate_hz, band, min_channels=3)
     return state_of(z, rate_hz, valid, scaling)
@@ -96,10 +149,25 @@ def state_variables(
 def synchrony_ratio(
     data: Data, rate_hz: float | None = None, *, band: Band | None = None, of_power: bool = False
 ) -> Array:
-    """Re at each sample: the SD of the channel mean over the mean of the channels' SDs.
+    """Compute Re: the SD of the channel mean over the mean of the channels' SDs.
 
-    The window spans two periods of the mean carrier. Re is 1 for identical channels and
-    1/√channels for independent ones. It is taken of the filtered signal, or of |z|².
+    The window spans two periods of the mean carrier.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; other data state their own.
+    band : tuple of float, optional
+        The edges of the pass band in Hz. Without it, `data` must be an analytic signal.
+    of_power : bool, default False
+        Whether to take it of the analytic power, and not of the filtered signal.
+
+    Returns
+    -------
+    ndarray
+        One value a sample: 1 for identical channels, and 1/√channels for independent ones.
     """
     z, rate_hz, valid = as_analytic(data, rate_hz, band, min_channels=2)
     turn = abs(np.angle(turns(z)[valid].sum()))
@@ -114,10 +182,22 @@ def synchrony_ratio(
 
 
 def carnot_area(state: State) -> float:
-    """The area that the path of power against De encloses each second, in µV²/s.
+    """Measure the area that the path of power against De encloses each second. It is not He.
 
-    It is positive when the path runs clockwise, with De across and power up (Freeman and
-    Quian Quiroga 2013, section 11.3). It is not He.
+    Parameters
+    ----------
+    state : State
+        From `state_variables`.
+
+    Returns
+    -------
+    float
+        In µV²/s. It is positive when the path runs clockwise, with De across and power up.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 11.3.
     """
     steps = state.valid[1:] & state.valid[:-1]
     if not steps.any():

@@ -7,7 +7,7 @@ from cortiframe._core.types import Array, Mask
 from cortiframe.analysis.inputs import Data, as_array
 from cortiframe.errors import CortiframeError
 
-#: The three of Freeman, Burke and Holmes (2003) and a stricter one, each with what it does.
+# The three of Freeman, Burke and Holmes (2003) and a stricter one, each with what it does.
 SURROGATES = {
     "channel order": "shuffles the electrodes' places and changes nothing else",
     "FFT phase": "randomises each channel's phases, keeping only its own spectrum",
@@ -17,7 +17,28 @@ SURROGATES = {
 
 
 def surrogate(data: Data, kind: str, *, seed: int | np.random.Generator = 0) -> Array:
-    """One surrogate of `data`, shaped (scans, channels). `kind` is a key of `SURROGATES`."""
+    """Make data like the given ones, with one kind of structure taken away.
+
+    Parameters
+    ----------
+    data : array_like, Signal, mne.io.Raw or path-like
+        The samples. An array is in µV, shaped (scans, channels).
+    kind : {"channel order", "FFT phase", "cut and swap", "shared phase"}
+        `SURROGATES` says what each does. "shared phase" is the strictest control.
+    seed : int or numpy.random.Generator, default 0
+        The source of the random numbers.
+
+    Returns
+    -------
+    ndarray
+        In µV, shaped (scans, channels).
+
+    References
+    ----------
+    .. [1] Freeman, W. J., Burke, B. C. and Holmes, M. D. (2003). Aperiodic phase re-setting in
+       scalp EEG of beta-gamma oscillations by state transitions at alpha-theta rates. Human Brain
+       Mapping 19.
+    """
     uv = as_array(data)
     rng = np.random.default_rng(seed)
     n_scans, n_channels = uv.shape

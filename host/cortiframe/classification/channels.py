@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from cortiframe._core.channel_verdicts import GOOD
-from cortiframe.analysis.quality import LEAST_WINDOW, survey_windows
+from cortiframe._core.channel_verdicts import GOOD, NOISY
+from cortiframe.analysis.quality import survey_windows
 from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.classification.trials import Examples, Trial, spread, stretches
 
 _WINDOWS = 60
+_RESOLVES_MAINS_S = 0.25  # in a shorter window the mains lines cover most of the spectrum
 
 
 def channel_verdicts(examples: Examples, mains_hz: float | None) -> list[str]:
     """As `channel_quality` gives them, but without a look at any trial that is held out."""
     spans = stretches(examples)
-    length = min(round(examples.rate_hz), int(np.median([s.stop - s.start for s in spans])))
+    # A window is a second long, or as long as lets half the time be used.
+    lengths = np.sort([span.stop - span.start for span in spans])
+    typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
+    length = min(round(examples.rate_hz), int(typical))
     windows = [
         Trial(span.file, start, start + length, -1)
         for span in spans
@@ -21,8 +25,9 @@ def channel_verdicts(examples: Examples, mains_hz: float | None) -> list[str]:
     ]
     windows = spread(windows, _WINDOWS)
     sources = {file: WorkingSignal(examples.signals[file]) for file in {w.file for w in windows}}
-    width = length // max(source.factor for source in sources.values())
-    if width < LEAST_WINDOW:
-        return [GOOD] * examples.n_channels
+    width = max(length // max(source.factor for source in sources.values()), 2)
     places = [(sources[w.file], w.start // sources[w.file].factor) for w in windows]
-    return survey_windows(places, width, mains_hz).verdicts
+    if mains_hz is None or length >= _RESOLVES_MAINS_S * examples.rate_hz:
+        return survey_windows(places, width, mains_hz).verdicts
+    # Hum cannot be told from noise here, and the methods remove hum.
+    return [GOOD if v == NOISY else v for v in survey_windows(places, width, None).verdicts]

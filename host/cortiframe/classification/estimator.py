@@ -27,13 +27,45 @@ _VOLTS_BELOW = 0.01  # an SD that no EEG has in µV, and none passes in volts
 
 
 class FrameClassifier(ClassifierMixin, BaseEstimator):
-    """Classify epochs, with the integer path that a live run uses.
+    """A scikit-learn classifier of epochs, with the integer path that a live run uses.
 
-    `X` is MNE Epochs, a list of them, or an array shaped (epochs, channels, samples) with its
-    `rate_hz`. An array is taken to be in µV, unless its SD in `fit` is under 0.01: then in volts,
-    as `Epochs.get_data()` gives. The other settings are those of `train`.
+    An array of epochs is taken to be in µV, unless its SD in `fit` is under 0.01: then in volts, as
+    `Epochs.get_data()` gives.
 
-    After `fit`, `model_` is a `Model` that can be saved. It has seen no "no frame" data.
+    Parameters
+    ----------
+    rate_hz : float, optional
+        The sampling rate in Hz. An array needs it; MNE's epochs state their own.
+    method : {"matched", "freeman"}, default "matched"
+        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    bands : sequence of tuple of float, optional
+        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
+        Hz for longer ones.
+    mains : {50, 60, "auto", None}, default "auto"
+        The mains frequency in Hz, "auto" to detect it, or None to leave any hum in.
+    random_state : int or None, default 0
+        The seed of the random numbers.
+
+    Attributes
+    ----------
+    model_ : Model
+        What `fit` learned, which can be saved. It has seen no "no frame" data.
+    classes_ : ndarray
+        The classes, sorted.
+    n_features_in_ : int
+        The number of channels.
+    uv_per_unit_ : float
+        The factor that takes an array's values to µV.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe import FrameClassifier
+    >>> y = np.arange(24) % 2
+    >>> X = np.random.default_rng(0).normal(0, 10, (24, 8, 250))
+    >>> X[y == 1, 3] *= 3
+    >>> FrameClassifier(rate_hz=250).fit(X[:20], y[:20]).predict(X[20:])
+    array([0, 1, 0, 1])
     """
 
     def __init__(
@@ -52,7 +84,20 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: ArrayLike | None = None) -> "FrameClassifier":
-        """Without `y`, the classes of MNE Epochs are their event codes."""
+        """Learn the classes of some epochs.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs or array_like
+            The epochs. An array is shaped (epochs, channels, samples).
+        y : array_like, optional
+            Each epoch's class. By default, the event codes of MNE's epochs.
+
+        Returns
+        -------
+        FrameClassifier
+            This classifier.
+        """
         data, rate_hz, names = _unpack(X, self.rate_hz)
         if y is None and not hasattr(X, "events"):
             raise CortiframeError("fit needs y, the class of each epoch")
@@ -94,15 +139,49 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         return learner_class(model.method).trial_scores(model, examples)
 
     def decision_function(self, X: Any) -> Floats:
-        """Log odds: (epochs,) for the second of two classes, else (epochs, classes)."""
+        """Give the log odds of each epoch's classes.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs or array_like
+            The epochs. An array is shaped (epochs, channels, samples).
+
+        Returns
+        -------
+        ndarray
+            Shaped (epochs,), for the second of two classes; with more, (epochs, classes).
+        """
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def predict_proba(self, X: Any) -> Floats:
-        """(epochs, classes), calibrated on epochs held out during `fit`."""
+        """Give the probabilities of the classes, calibrated on epochs held out during `fit`.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs or array_like
+            The epochs. An array is shaped (epochs, channels, samples).
+
+        Returns
+        -------
+        ndarray
+            Shaped (epochs, classes).
+        """
         return softmax(self._scores(X), axis=1)
 
     def predict(self, X: Any) -> NDArray[Any]:
+        """Name each epoch's likeliest class.
+
+        Parameters
+        ----------
+        X : mne.Epochs, list of mne.Epochs or array_like
+            The epochs. An array is shaped (epochs, channels, samples).
+
+        Returns
+        -------
+        ndarray
+            One of `classes_` for each epoch.
+        """
         best = self._scores(X).argmax(axis=1)
         return self.classes_[best]
 

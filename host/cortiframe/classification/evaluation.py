@@ -22,15 +22,44 @@ Refit = Callable[[Classes], Classes]
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """Every trial, predicted by a model that was trained without it."""
+    """What `evaluate` returns: every trial, predicted by a model that was trained without it.
+
+    Parameters
+    ----------
+    examples : Examples
+        The signals, the labels and the trials.
+    setup : TrainingSettings
+        The method, bands, mains and seed, with the defaults filled in.
+    splits : sequence of tuple of ndarray
+        For each fold, the indices of the training trials and of the test trials.
+    predicted : ndarray of int
+        The index of the label that each trial was given.
+    null : ndarray
+        The accuracies with the labels permuted.
+    p_value : float
+        The chance of doing as well with labels that mean nothing.
+    refitted : bool
+        Whether each permutation trained the model again.
+
+    Attributes
+    ----------
+    n_trials : int
+        The number of trials.
+    accuracy : float
+        The share of them that were named rightly.
+    interval : tuple of float
+        Wilson's 95% interval of the accuracy.
+    confusion : ndarray of int
+        Counts, with the true label in rows.
+    """
 
     examples: Examples
     setup: TrainingSettings
     splits: list[Split]
     predicted: Classes
-    null: Floats  #: accuracies with the labels permuted
+    null: Floats
     p_value: float
-    refitted: bool  #: whether each permutation trained the model again
+    refitted: bool
 
     @property
     def n_trials(self) -> int:
@@ -54,7 +83,13 @@ class Evaluation:
         return float(found.low), float(found.high)
 
     def summary(self) -> dict[str, Any]:
-        """JSON-ready results."""
+        """Give the results in a form that is ready for JSON.
+
+        Returns
+        -------
+        dict
+            What `cortiframe evaluate --json` prints.
+        """
         counts, right = self.confusion.sum(axis=1), self.predicted == self.examples.classes
         return {
             "method": self.setup.method,
@@ -95,8 +130,45 @@ def evaluate(
 ) -> Evaluation:
     """Classify each trial, at its known time, with a model that has not seen it.
 
-    One file is left out at a time; a single file is cut into `folds` runs of trials. The other
-    settings are those of `train`.
+    One file is left out at a time. A single file is cut into runs of trials.
+
+    Parameters
+    ----------
+    signals : Signal, mne.io.Raw, path-like or a list of them
+        The recordings, with the same rate and channels.
+    labels : sequence of str
+        The annotation texts, one for each class.
+    method : {"matched", "freeman"}, default "matched"
+        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    bands : sequence of tuple of float, optional
+        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
+        Hz for longer ones.
+    window : tuple of float, optional
+        A trial's start and end, in seconds from its annotation's onset. By default, the
+        annotation's own span.
+    mains : {50, 60, "auto", None}, default "auto"
+        The mains frequency in Hz, "auto" to detect it, or None to leave any hum in.
+    folds : int, default 5
+        The number of runs into which the trials of a single file are cut.
+    permutations : int, default 499
+        How often the labels are permuted for the p-value.
+    seed : int, default 0
+        The seed of the random numbers.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    Evaluation
+        The `accuracy` with its `interval`, the `confusion` matrix and the `p_value`.
+
+    Examples
+    --------
+    >>> from cortiframe import evaluate, simulate
+    >>> signal = simulate(8, grid=(4, 4), strength=4)
+    >>> result = evaluate(signal, ["gamma1", "gamma2"], method="freeman", permutations=99)
+    >>> result.accuracy > 0.9, result.p_value
+    (True, 0.01)
     """
     report = progress or silent
     if not 1 <= permutations <= 1_000_000:

@@ -23,8 +23,8 @@ Classes = NDArray[np.intp]
 class TrainingSettings:
     method: str
     bands: tuple[Band, ...]
-    mains_hz: float | None  #: given, or found in the training data
-    watch_mains: bool  #: False only where the user turned the notch off
+    mains_hz: float | None  # given, or found in the training data
+    watch_mains: bool  # False only where the user turned the notch off
     seed: int
 
 

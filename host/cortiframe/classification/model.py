@@ -24,16 +24,64 @@ METHODS = tuple(_STREAMS)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(ModelData):
-    """What `train` learned. `settings` and `arrays` belong to the method."""
+    """What `train` learned. Get one from `train` or `load_model`.
+
+    Parameters
+    ----------
+    method : {"matched", "freeman"}
+        The method that it decides by.
+    labels : tuple of str
+        Its classes.
+    rate_hz : float
+        The sampling rate in Hz, which a source must match to within 0.1%.
+    channel_names : tuple of str
+        The channels that it reads.
+    bands : tuple of tuple of float
+        Its pass bands in Hz.
+    mains_hz : float or None
+        The mains frequency in Hz, as given or found in training.
+    min_confidence : float
+        The confidence, 0 to 1, below which it abstains.
+    settings, arrays : dict
+        The method's own settings and int32 tables.
+    training : dict, optional
+        Facts about the training, such as its `notes`. They play no part in a decision.
+    """
 
     def with_min_confidence(self, min_confidence: float) -> "Model":
-        """The same model, abstaining below another confidence."""
+        """Make a copy that abstains below another confidence.
+
+        Parameters
+        ----------
+        min_confidence : float
+            From 0 to 1.
+
+        Returns
+        -------
+        Model
+            The copy.
+        """
         return replace(self, min_confidence=min_confidence)
 
     def stream(
         self, *, rate_hz: float, channel_names: Sequence[str], uv_per_count: float
     ) -> Stream:
-        """Start deciding on a source. Its channels are found by name, in any order."""
+        """Start deciding on a source.
+
+        Parameters
+        ----------
+        rate_hz : float
+            The source's sampling rate in Hz.
+        channel_names : sequence of str
+            The source's channels. The model's are found among them by name, in any order.
+        uv_per_count : float
+            The source's step in µV.
+
+        Returns
+        -------
+        Stream
+            A new stream, which expects scan 0.
+        """
         check_same_rate(rate_hz, self.rate_hz, "the model was trained at")
         if not MIN_UV_PER_COUNT <= uv_per_count <= MAX_UV_PER_COUNT:
             raise CortiframeError(
@@ -62,7 +110,13 @@ class Model(ModelData):
         return [names.index(name) for name in ours]
 
     def describe(self) -> dict[str, Any]:
-        """JSON-ready facts about the model."""
+        """Give the facts about the model in a form that is ready for JSON.
+
+        Returns
+        -------
+        dict
+            Every field but `arrays`.
+        """
         return {
             "method": self.method,
             "labels": list(self.labels),
@@ -76,6 +130,15 @@ class Model(ModelData):
         }
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the model to a file, for `load_model`.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         modelfile.write(path, self.describe(), self.arrays, overwrite=overwrite)
 
     def __repr__(self) -> str:
@@ -86,7 +149,18 @@ class Model(ModelData):
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model file. It holds numbers and text only, so nothing in it is ever run."""
+    """Read a model file. It holds numbers and text only, so nothing in it is ever run.
+
+    Parameters
+    ----------
+    path : path-like
+        A file from `Model.save` or `cortiframe train`.
+
+    Returns
+    -------
+    Model
+        It decides exactly as it did when it was saved.
+    """
     facts, arrays = modelfile.read(path)
     if isinstance(facts.get("method"), str) and facts["method"] not in METHODS:
         raise CortiframeError(
@@ -128,7 +202,29 @@ def stream_for(signal: Signal, model: Model) -> Stream:
 
 
 def classify(signal: Any, model: Model) -> Iterator[Decision]:
-    """The decisions that a live run makes on a Signal, a file or an MNE Raw."""
+    """Make the decisions that a live run would make on a recording.
+
+    Parameters
+    ----------
+    signal : Signal, mne.io.Raw or path-like
+        The recording.
+    model : Model
+        From `train` or `load_model`.
+
+    Returns
+    -------
+    iterator of Decision
+        In the order in which they are made.
+
+    Examples
+    --------
+    >>> from cortiframe import classify, score_decisions, simulate, train
+    >>> labels = ["beta1", "beta2", "gamma1", "gamma2"]
+    >>> model = train(simulate(10, grid=(4, 4), strength=4, seed=1), labels)
+    >>> unseen = simulate(5, grid=(4, 4), strength=4, seed=2)
+    >>> score_decisions(classify(unseen, model), unseen.annotations).f1 > 0.8
+    True
+    """
     signal = as_signal(signal)
     stream = stream_for(signal, model)
     return (made for start, counts in signal.blocks() for made in stream.process(counts, start))

@@ -13,10 +13,31 @@ from cortiframe.signals import Annotation
 
 @dataclass(frozen=True)
 class Score:
+    """What `score_decisions` returns.
+
+    Parameters
+    ----------
+    planted : int
+        The number of true frames.
+    found : int
+        The number of decisions made.
+    right : int
+        The number of true frames that were hit.
+    delays_s : tuple of float
+        The seconds from each hit frame's onset to its decision.
+
+    Attributes
+    ----------
+    median_delay_s : float or None
+        The median of those, if there are any.
+    f1 : float
+        Twice the hits, over the decisions and the true frames together.
+    """
+
     planted: int
-    found: int  #: decisions made
-    right: int  #: planted frames hit
-    delays_s: tuple[float, ...] = field(repr=False)  #: from each hit frame's onset to its decision
+    found: int
+    right: int
+    delays_s: tuple[float, ...] = field(repr=False)
 
     @property
     def median_delay_s(self) -> float | None:
@@ -50,7 +71,22 @@ def match(
 
 
 def score_decisions(decisions: Iterable[Decision], planted: Iterable[Annotation]) -> Score:
-    """A planted frame is hit when a decision's `time_s` lies inside it and has its label."""
+    """Score decisions against the truth.
+
+    A true frame is hit when a decision's `time_s` lies inside it and has its label, once at most.
+
+    Parameters
+    ----------
+    decisions : iterable of Decision
+        From `classify` or a run.
+    planted : iterable of Annotation
+        The true frames.
+
+    Returns
+    -------
+    Score
+        The counts, `f1` and `median_delay_s`.
+    """
     decisions = list(decisions)
     slack = 1e-9  # a time on a frame's first sample is inside it, whatever the rounding
     truth = [(a.onset_s - slack, a.onset_s + a.duration_s - slack, a.text) for a in planted]

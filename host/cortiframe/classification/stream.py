@@ -18,13 +18,28 @@ LEAST_MARGIN, MARGIN_STEP, N_MARGINS = -8 << 10, 64, 384
 
 
 class Stream(ABC):
-    """Turns blocks of counts into decisions. Get one from `Model.stream`."""
+    """Turns blocks of counts into decisions. Get one from `Model.stream`.
+
+    Parameters
+    ----------
+    model : Model
+        The model to decide by.
+    columns : sequence of int or None
+        The source's column for each of the model's channels, or None if they are the same.
+    n_inputs : int
+        The number of the source's channels.
+
+    Attributes
+    ----------
+    position : int
+        The index of the next scan expected.
+    unusable_scans : int
+        The scans passed over because too many channels were bad, or hum was setting in.
+    """
 
     def __init__(self, model: ModelData, columns: Sequence[int] | None, n_inputs: int) -> None:
         self.model = model
-        #: The index of the next scan expected.
         self.position = 0
-        #: Scans that were passed over because too many channels were bad, or hum was setting in.
         self.unusable_scans = 0
         self._columns = None if columns is None else np.array(columns)
         self._n_inputs = n_inputs
@@ -39,10 +54,19 @@ class Stream(ABC):
         return []
 
     def process(self, counts: ArrayLike, start: int) -> list[Decision]:
-        """Take int32 counts (scans, channels) whose first scan is `start`.
+        """Take the next block. The decisions do not depend on how the scans are cut into blocks.
 
-        A jump forward is a gap or a blanked span. The decisions do not depend on how the scans
-        are cut into blocks.
+        Parameters
+        ----------
+        counts : array_like of int
+            Shaped (scans, channels).
+        start : int
+            The index of the block's first scan. A jump forward is a gap or a blanked span.
+
+        Returns
+        -------
+        list of Decision
+            Those that this block completes.
         """
         block = np.asarray(counts)
         if block.ndim != 2 or block.shape[1] != self._n_inputs:

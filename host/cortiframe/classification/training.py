@@ -23,11 +23,45 @@ def train(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Model:
-    """Learn `labels` from one source or a list: Signals, paths or MNE Raws.
+    """Learn to find and name labelled frames or trials.
 
-    A label is an annotation's text. It covers the annotation, or `window` seconds from its onset.
-    Everything else, a whole file without labels too, is an example of "no frame". Without
-    `bands`, labels under half a second use 12-30 and 25-55 Hz, and longer ones 8-30 Hz.
+    All that no label covers, a whole file without labels too, is an example of "no frame".
+
+    Parameters
+    ----------
+    signals : Signal, mne.io.Raw, path-like or a list of them
+        The recordings, with the same rate and channels.
+    labels : sequence of str
+        The annotation texts, one for each class.
+    method : {"matched", "freeman"}, default "matched"
+        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    bands : sequence of tuple of float, optional
+        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
+        Hz for longer ones.
+    window : tuple of float, optional
+        A trial's start and end, in seconds from its annotation's onset. By default, the
+        annotation's own span.
+    mains : {50, 60, "auto", None}, default "auto"
+        The mains frequency in Hz, "auto" to detect it, or None to leave any hum in.
+    seed : int, default 0
+        The seed of the random numbers.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    Model
+        For `classify` or `Rig`. Its `training["notes"]` tell of bad channels and of trials that
+        were left out.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate, train
+    >>> active, rest = simulate(8, grid=(4, 4)), simulate(4, grid=(4, 4), state="resting")
+    >>> model = train([active, rest], ["beta1", "gamma1"])
+    >>> model
+    <Model: matched, beta1, gamma1; 16 channels, 500 Hz>
+    >>> model.save("rabbit.model")
     """
     examples = gather(signals, labels, window)
     setup = training_settings(examples, method, bands, mains, seed)

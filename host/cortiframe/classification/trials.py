@@ -21,8 +21,8 @@ from cortiframe.files import as_signal, pick
 from cortiframe.signals import Signal
 
 SHORTEST_S = 0.03
-FRAME_LIMIT_S = 0.5  #: shorter labels mark frames; longer ones mark trials
-LONGEST_WINDOW_S = 5.0  #: longer trials are learned from in windows of this length
+FRAME_LIMIT_S = 0.5  # shorter labels mark frames; longer ones mark trials
+LONGEST_WINDOW_S = 5.0  # longer trials are learned from in windows of this length
 
 
 class Trial(NamedTuple):
@@ -39,8 +39,8 @@ class Examples:
     signals: Sequence[Signal]
     labels: tuple[str, ...]
     trials: list[Trial]
-    quiet: list[Trial]  #: sound data outside every labelled trial
-    sound: Sequence[list[Span]]  #: for each signal, what is no gap, not blanked and not `BAD`
+    quiet: list[Trial]  # sound data outside every labelled trial
+    sound: Sequence[list[Span]]  # for each signal, what is no gap, not blanked and not `BAD`
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -37,7 +37,59 @@ def erp(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Write `FILES` to a folder and return a summary. `options` are `evoked_responses`'s."""
+    """Measure the responses to stimuli, and write their tables and report.
+
+    The folder gets trials.csv, averages.csv, rejected.csv and report.html.
+
+    Parameters
+    ----------
+    signal : Signal, mne.io.Raw or path-like
+        The recording.
+    labels : sequence of str
+        The annotation texts that mark the stimuli.
+    out_dir : path-like
+        The folder to write to, which is made if need be.
+    window : tuple of float, default (-0.2, 0.8)
+        A trial's start and end, in seconds from the onset. Its part before 0, or else 0.2 s, is the
+        baseline.
+    channel : str, optional
+        The channel whose single trials are measured. By default, where an average is largest.
+    reject : float, "auto" or None, default "auto"
+        A limit in µV on any channel's range in a trial; "auto" to set one from the data; or None to
+        keep all.
+    peak_window : tuple of float, optional
+        The seconds between which each trial's peak is looked for. By default, about the average's
+        largest extreme.
+    keep : sequence of tuple of float, optional
+        The wavelet coefficients to keep, as boxes of (low Hz, high Hz, start s, end s). By default
+        they are chosen from the average.
+    blank_ms : float, default 0.0
+        The time after each onset, in ms, to bridge with a line so as to remove an artefact.
+    seed : int, default 0
+        The seed of the random numbers.
+    overwrite : bool, default False
+        Whether to replace outputs that exist.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    dict
+        The `channel` measured, the counts of trials, each label's peak, latency, p-value and fits
+        under `labels`, and the path of the `report`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       chapters 1, 5 and 9.
+
+    Examples
+    --------
+    >>> from cortiframe import erp, simulate
+    >>> signal = simulate(40, stimulus_interval_s=2, grid=(2, 2))
+    >>> erp(signal, ["stimulus"], "responses")["labels"]["stimulus"]["p_value"] < 0.05
+    True
+    """
     from cortiframe.evoked._report.page import build_page, describe_response
 
     signal = as_signal(signal)

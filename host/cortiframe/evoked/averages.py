@@ -29,10 +29,31 @@ def selective_average(
     template: Floats | None = None,
     min_r: float = MIN_CORRELATION,
 ) -> tuple[Floats, Floats]:
-    """The mean of the trials whose r with the template exceeds `min_r`, and every trial's r.
+    """Average the trials that, denoised, look like the response.
 
-    By default a trial is compared with the average of the others, so it cannot vote for itself.
-    The mean is NaN if no trial passes.
+    Parameters
+    ----------
+    trials : ndarray
+        The raw trials in µV, shaped (trials, samples).
+    denoised : ndarray
+        The same trials, from `denoise`.
+    template : ndarray, optional
+        The wave to compare with, in µV. By default the average of the other trials, so that no
+        trial votes for itself.
+    min_r : float, default 0.4
+        The correlation with the template that a trial must exceed.
+
+    Returns
+    -------
+    average : ndarray
+        In µV; NaN if no trial passes.
+    r : ndarray
+        Every trial's correlation.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 5.4.
     """
     r = correlations(denoised, _others(denoised) if template is None else template)
     chosen = trials[r > min_r]
@@ -42,10 +63,34 @@ def selective_average(
 def latency_corrected_average(
     trials: Floats, denoised: Floats, max_shift: int, *, template: Floats | None = None
 ) -> tuple[Floats, NDArray[np.intp]]:
-    """The mean after moving each trial to its best match, and each trial's delay in samples.
+    """Average the trials after moving each to its best match.
 
-    The match is the cross-correlation (Woody, 1967), by default with the aligned average of the
-    other trials. It rests on the whole wave, where the book's single peak follows the noise.
+    The match is the cross-correlation (Woody, 1967). It rests on the whole wave, where the book's
+    single peak follows the noise.
+
+    Parameters
+    ----------
+    trials : ndarray
+        The raw trials in µV, shaped (trials, samples).
+    denoised : ndarray
+        The same trials, from `denoise`.
+    max_shift : int
+        The largest shift that is tried, in samples.
+    template : ndarray, optional
+        The wave to compare with, in µV. By default the average of the other trials, so that no
+        trial votes for itself.
+
+    Returns
+    -------
+    average : ndarray
+        In µV.
+    delays : ndarray of int
+        Each trial's delay in samples.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 5.4.
     """
     delays = np.zeros(len(denoised), np.intp)
     candidates = np.array(sorted(range(-max_shift, max_shift + 1), key=abs))

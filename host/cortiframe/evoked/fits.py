@@ -14,13 +14,27 @@ _SHUFFLES = 1999
 
 @dataclass(frozen=True)
 class Habituation:
-    """amplitude(k) = final + (first - final)·exp(-k / tau), with k from 0 (Sokolov, 1960)."""
+    """The curve final + (first − final)·exp(−k / tau), for trial k from 0 (Sokolov, 1960).
+
+    Call it with trial numbers for its values in µV.
+
+    Attributes
+    ----------
+    first_uv, final_uv : float
+        The amplitude in the first trial, and the one that it tends to.
+    tau_trials : float
+        The time constant, in trials.
+    r_squared : float
+        The share of the variance that the curve explains.
+    p_value : float
+        How often trials in a random order fit as well.
+    """
 
     first_uv: float
     final_uv: float
     tau_trials: float
     r_squared: float
-    p_value: float  #: how often trials in a random order fit as well
+    p_value: float
 
     def __call__(self, trial: ArrayLike) -> Floats:
         decay = np.exp(-np.asarray(trial, dtype=np.float64) / self.tau_trials)
@@ -29,13 +43,25 @@ class Habituation:
 
 @dataclass(frozen=True)
 class DampedCosine:
-    """v(t) = v0·cos(2πf·u + phase)·exp(alpha·u), with u = t - start (the book's eq. 9.1)."""
+    """The curve v0·cos(2πf·u + phase)·exp(alpha·u), where u is the time since its start.
+
+    Call it with times in seconds for its values in µV.
+
+    Attributes
+    ----------
+    start_s, v0_uv, frequency_hz, phase_rad : float
+        Its start, and its amplitude, frequency and phase there.
+    alpha_per_s : float
+        Negative for a decay.
+    r_squared : float
+        The share of the variance that the curve explains.
+    """
 
     start_s: float
     v0_uv: float
     frequency_hz: float
     phase_rad: float
-    alpha_per_s: float  #: negative for a decay
+    alpha_per_s: float
     r_squared: float
 
     def __call__(self, times_s: ArrayLike) -> Floats:
@@ -47,7 +73,22 @@ class DampedCosine:
 def fit_habituation(
     amplitudes_uv: ArrayLike, *, trial_numbers: ArrayLike | None = None, seed: int = 0
 ) -> Habituation:
-    """Fit an exponential to amplitudes. `trial_numbers` count from 0, rejected trials included."""
+    """Fit an exponential to the amplitudes of successive responses.
+
+    Parameters
+    ----------
+    amplitudes_uv : array_like
+        The amplitudes of 8 or more trials, in µV.
+    trial_numbers : array_like, optional
+        Their numbers from 0, counting trials that were rejected. By default 0, 1, 2 and so on.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Habituation
+        The curve's `first_uv`, `final_uv` and `tau_trials`, and its `p_value`.
+    """
     default = np.arange(np.size(amplitudes_uv))
     k, values = _series(default if trial_numbers is None else trial_numbers, amplitudes_uv)
     taus = np.geomspace(1.0, max(np.ptp(k), 2.0), 100)
@@ -71,7 +112,34 @@ def fit_habituation(
 
 
 def fit_damped_cosine(times_s: ArrayLike, average_uv: ArrayLike) -> DampedCosine:
-    """Fit from the first of the evenly spaced `times_s` on; pass the stretch that rings."""
+    """Fit a damped cosine to an average, from its first sample on. Pass the stretch that rings.
+
+    Parameters
+    ----------
+    times_s : array_like
+        8 or more evenly spaced times, in seconds.
+    average_uv : array_like
+        The average at those times, in µV.
+
+    Returns
+    -------
+    DampedCosine
+        The curve's `v0_uv`, `frequency_hz`, `phase_rad` and `alpha_per_s`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       equation 9.1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.evoked import fit_damped_cosine
+    >>> t = np.arange(200) / 500
+    >>> fit = fit_damped_cosine(t, 30 * np.cos(2 * np.pi * 12 * t) * np.exp(-8 * t))
+    >>> round(fit.v0_uv), round(fit.frequency_hz), round(fit.alpha_per_s)
+    (30, 12, -8)
+    """
     from scipy.optimize import least_squares
 
     times, values = _series(times_s, average_uv)

@@ -32,13 +32,36 @@ def evoked_responses(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Response]:
-    """Measure the response to each label, in a `Signal`, a file or an MNE `Raw`.
+    """Measure the response to each label, as `erp` does, and write nothing.
 
-    `window` is in seconds from each onset; its part before 0, or else 0.2 s, is the baseline.
-    `channel` is the one whose single trials are measured: by default, where an average is
-    largest. `reject` is a peak-to-peak limit in µV, "auto" or None. `peak_window` (seconds) and
-    `keep` (boxes of low Hz, high Hz, start s, end s) replace the automatic peak and wavelet mask.
-    `blank_ms` after each onset are bridged by a line, to remove a stimulus artefact.
+    Parameters
+    ----------
+    signal : Signal, mne.io.Raw or path-like
+        The recording.
+    labels : sequence of str
+        The annotation texts that mark the stimuli.
+    window : tuple of float, default (-0.2, 0.8)
+        A trial's start and end, in seconds from the onset.
+    channel, reject, peak_window, keep, blank_ms : optional
+        What is measured, as in `erp`.
+    seed : int, default 0
+        The seed of the random numbers.
+    progress : callable, optional
+        Called with the name of the present step and the share of it that is done, 0 to 1.
+
+    Returns
+    -------
+    list of Response
+        One for each label.
+
+    Examples
+    --------
+    >>> from cortiframe import simulate
+    >>> from cortiframe.evoked import evoked_responses
+    >>> signal = simulate(40, stimulus_interval_s=2, grid=(2, 2))
+    >>> (response,) = evoked_responses(signal, ["stimulus"])
+    >>> response.found, response.evoked.averages["plain"].shape
+    (True, (500,))
     """
     signal = as_signal(signal)
     check_stream(signal.n_channels, signal.rate_hz)

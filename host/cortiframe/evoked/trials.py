@@ -39,7 +39,7 @@ class Cutter:
         self.before = max(-first, 1)
         self.times_s = np.arange(-self.before, self.after) / rate_hz
         self._blank = math.ceil(blank_ms / 1e3 * rate_hz)
-        #: The columns in which a response is looked for.
+        # The columns in which a response is looked for.
         self.searched = slice(self.before + max(round(start * rate_hz), self._blank), None)
         if len(self.times_s[self.searched]) < 8:
             raise CortiframeError(f"--window {start:g} {end:g} holds under 8 samples; widen it")
@@ -64,9 +64,9 @@ class Trials:
     """The onsets of one label, as samples."""
 
     label: str
-    onsets: list[int]  #: all of them, in order
-    rejected: dict[int, str] = field(default_factory=dict)  #: onset -> why
-    controls: list[int] = field(default_factory=list)  #: onsets of trials that end at a stimulus
+    onsets: list[int]  # all of them, in order
+    rejected: dict[int, str] = field(default_factory=dict)  # onset -> why
+    controls: list[int] = field(default_factory=list)  # onsets of trials that end at a stimulus
 
     @property
     def kept(self) -> list[int]:

@@ -35,10 +35,29 @@ def level_bands(rate_hz: float) -> list[tuple[float, float]]:
 
 
 def choose_mask(trials: ArrayLike, controls: ArrayLike, times_s: ArrayLike, rate_hz: float) -> Mask:
-    """The coefficients after the stimulus in which the average stands out from the background.
+    """Choose the wavelet coefficients after the stimulus in which the average stands out.
 
-    `controls` are like `trials` but cut before the stimuli. Their spread gives the standard
-    error that an average of so many trials would have with no response.
+    Parameters
+    ----------
+    trials : ndarray
+        The raw trials in µV, shaped (trials, samples).
+    controls : ndarray
+        Two or more stretches like the trials, cut before the stimuli. Their spread gives the
+        standard error that an average of so many trials would have with no response.
+    times_s : array_like
+        The time of each sample, in seconds from the onset.
+    rate_hz : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    ndarray of bool
+        Shaped (levels + 1, samples): the approximation, then the details from coarse to fine.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 5.3.
     """
     from scipy.ndimage import maximum_filter1d
 
@@ -83,7 +102,25 @@ def mask_from_boxes(boxes: Sequence[Box], times_s: Floats, rate_hz: float) -> Ma
 
 
 def denoise(trials: ArrayLike, mask: Mask) -> Floats:
-    """Each trial rebuilt from the coefficients that `mask` keeps."""
+    """Rebuild each trial from some of its wavelet coefficients.
+
+    Parameters
+    ----------
+    trials : ndarray
+        The raw trials in µV, shaped (trials, samples).
+    mask : ndarray of bool
+        The coefficients to keep, from `choose_mask`.
+
+    Returns
+    -------
+    ndarray
+        In µV, shaped as `trials`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. and Quian Quiroga, R. (2013). Imaging Brain Function With EEG. Springer,
+       section 5.3.
+    """
     trials, levels = _as_trials(trials), len(mask) - 1
     if mask.shape[1] != trials.shape[1]:
         raise CortiframeError(f"a mask of {mask.shape[1]} samples for trials of {trials.shape[1]}")

@@ -34,11 +34,33 @@ def open_signal(
     rate_hz: float | None = None,
     unit: str | None = None,
 ) -> Signal:
-    """Open a recording, or a file of any supported format, to be read in pieces.
+    """Open a recording, or a file of any supported format, to be read a part at a time.
 
-    `channels` is a list of names, or text such as "1-64" or "C3,Cz,C4". Without it, channels
-    that hold no brain signal are left out, and listed in `left_out`. `rate_hz` and `unit`
-    ("uV", "mV" or "V") are for files that state none. Whatever was assumed is in `notes`.
+    Parameters
+    ----------
+    path : path-like
+        The file. Its format is told from its first bytes and its ending.
+    channels : str or sequence of str, optional
+        Names, or text such as "1-64" or "C3,Cz,C4". By default, all that hold brain signals.
+    rate_hz : float, optional
+        The sampling rate in Hz, for files that state none.
+    unit : {"uV", "mV", "V"}, optional
+        The unit of the values, for files that state none.
+
+    Returns
+    -------
+    Signal
+        Its `left_out` lists the channels that were passed over, and its `notes` say whatever was
+        assumed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe import open_signal
+    >>> np.save("rest.npy", np.random.default_rng(0).normal(0, 10, (1000, 4)))
+    >>> signal = open_signal("rest.npy", rate_hz=250, unit="uV", channels="1-3")
+    >>> signal.duration_s, signal.read_uv(0, 250).shape
+    (4.0, (250, 3))
     """
     path = Path(path)
     if rate_hz is not None and not (math.isfinite(rate_hz) and rate_hz > 0):
@@ -70,7 +92,18 @@ def open_signal(
 
 
 def as_signal(source: Any) -> Signal:
-    """A `Signal` from a path, a `Signal` or an MNE `Raw`."""
+    """Take any source of recorded samples as a `Signal`.
+
+    Parameters
+    ----------
+    source : Signal, mne.io.Raw or path-like
+        A path is opened as by `open_signal`.
+
+    Returns
+    -------
+    Signal
+        The source itself, if it is one already.
+    """
     if isinstance(source, Signal):
         return source
     if isinstance(source, str | os.PathLike):

@@ -27,7 +27,13 @@ class CheckedStream(Stream):
     it cannot read a block in place."""
 
     def skip(self, n: int) -> None:
-        """Pass over `n` missing scans. The filter starts afresh, and an open frame is dropped."""
+        """Pass over missing scans. The filter starts afresh, and an open frame is dropped.
+
+        Parameters
+        ----------
+        n : int
+            The number of scans, 0 or more.
+        """
         if not isinstance(n, Integral) or not 0 <= n < 2**62 - self.position:
             raise CortiframeError(f"cannot skip {n!r} scans; give a whole number, 0 or more")
         if n:

@@ -32,7 +32,20 @@ _MAINS_SPREAD = (0.995, 1.0, 1.005)  # three zeros a line, since mains drifts
 
 
 def default_taps(rate_hz: float, band: Band) -> int:
-    """An even count that spans 256 ms, or longer where the band is low or narrow."""
+    """Choose a filter's length: 256 ms, or longer where the band is low or narrow.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate in Hz.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+
+    Returns
+    -------
+    int
+        An even number of taps.
+    """
     check_stream(1, rate_hz)
     check_band(band, rate_hz)
     low, high = band
@@ -55,13 +68,39 @@ def analytic(
     mains_hz: float | None = None,
     whiten: bool = True,
 ) -> Taps:
-    """Band-pass, Hilbert transform and mains notch in one complex filter.
+    """Design a band-pass, a Hilbert transform and a mains notch as one complex filter.
 
-    A cosine of amplitude A at the band's centre gives a modulus of A. The linear phase design
-    has steep edges, 6 dB down, and delays by `taps / 2` scans. The minimum phase design has
-    gentle ones, 3 dB down, and a third of that delay. With `whiten` the gain rises in proportion
-    to frequency, which levels a 1/f² spectrum. 50 and 60 Hz are notched even without `mains_hz`
-    where they lie well outside the band.
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate in Hz.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    taps : int, optional
+        The length of the filter, 8 to 32,768 scans. By default 256 ms, or longer where the band is
+        low or narrow.
+    phase : {"minimum", "linear"}, default "minimum"
+        The linear design has steep edges, 6 dB down, and delays by `taps / 2` scans. The minimum
+        design has gentle ones, 3 dB down, and a third of that delay.
+    mains_hz : float, optional
+        The frequency to notch, in Hz. Without it, 50 and 60 Hz are still notched where they lie
+        well outside the band.
+    whiten : bool, default True
+        Whether the gain rises in proportion to frequency, which levels a 1/f² spectrum.
+
+    Returns
+    -------
+    ndarray
+        `taps + 1` complex coefficients. A cosine of amplitude A at the band's centre gives a
+        modulus of A.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from cortiframe.frames import design
+    >>> coefficients = design.analytic(500, (12, 30))
+    >>> np.abs(design.response(coefficients, np.array([0, 21, -21, 50]), 500)).round(1)
+    array([0., 2., 0., 0.])
     """
     taps = default_taps(rate_hz, band) if taps is None else taps
     _check(rate_hz, taps, mains_hz)
@@ -96,14 +135,46 @@ def analytic(
 def band_pass(
     rate_hz: float, band: Band, *, taps: int | None = None, mains_hz: float | None = None
 ) -> Floats:
-    """A real, linear-phase band-pass that delays by `taps / 2` scans."""
+    """Design a real, linear-phase band-pass that delays by `taps / 2` scans.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate in Hz.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    taps : int, optional
+        The length of the filter, 8 to 32,768 scans. By default 256 ms, or longer where the band is
+        low or narrow.
+    mains_hz : float, optional
+        The frequency to notch, in Hz. Without it, 50 and 60 Hz are still notched where they lie
+        well outside the band.
+
+    Returns
+    -------
+    ndarray
+        `taps + 1` real coefficients.
+    """
     return analytic(rate_hz, band, taps=taps, phase="linear", mains_hz=mains_hz, whiten=False).real
 
 
 def hilbert(rate_hz: float, *, taps: int) -> Taps:
-    """v + i·H[v], delayed by `taps / 2` scans, for a signal that is already band-passed.
+    """Design a filter that gives v + i·H[v] of a signal that is already band-passed.
 
-    It holds from `3.6 * rate_hz / taps` Hz to as far below the Nyquist frequency.
+    It delays by `taps / 2` scans, and holds from `3.6 * rate_hz / taps` Hz to as far below the
+    Nyquist frequency.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate in Hz.
+    taps : int
+        The length of the filter, 8 to 32,768 scans.
+
+    Returns
+    -------
+    ndarray
+        `taps + 1` complex coefficients.
     """
     _check(rate_hz, taps, None)
     lags = lags_from_middle(taps + 1)
@@ -112,7 +183,22 @@ def hilbert(rate_hz: float, *, taps: int) -> Taps:
 
 
 def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
-    """Pass all but DC, the mains and its harmonics, delayed by `taps // 2` scans."""
+    """Design a filter that passes all but DC, the mains and its harmonics.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate in Hz.
+    mains_hz : float or None
+        The mains frequency in Hz, or None to stop DC alone.
+    taps : int
+        The length of the filter, 8 to 32,768 scans.
+
+    Returns
+    -------
+    ndarray
+        `taps + 1` real coefficients, which delay by `taps // 2` scans.
+    """
     _check(rate_hz, taps, mains_hz)
     lines = _notch_zeros(rate_hz, mains_hz, rate_hz / 2)
     if 2 * len(lines) > taps:
@@ -121,13 +207,39 @@ def notch(rate_hz: float, mains_hz: float | None, *, taps: int) -> Floats:
 
 
 def response(coefficients: Taps | Floats, hz: Floats, rate_hz: float) -> Taps:
-    """The complex gain at the frequencies `hz`, which may be negative."""
+    """Compute a filter's frequency response.
+
+    Parameters
+    ----------
+    coefficients : ndarray
+        The filter, real or complex.
+    hz : ndarray
+        The frequencies in Hz, which may be negative.
+    rate_hz : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    ndarray
+        The complex gain at each.
+    """
     angles = 2 * np.pi / rate_hz * np.outer(hz, np.arange(len(coefficients)))
     return np.exp(-1j * angles).dot(coefficients)
 
 
 def delay(coefficients: Taps | Floats) -> int:
-    """The scans by which a burst's envelope comes out late: the group delay, weighted by power."""
+    """Compute how late a burst's envelope comes out: the group delay, weighted by power.
+
+    Parameters
+    ----------
+    coefficients : ndarray
+        The filter, real or complex.
+
+    Returns
+    -------
+    int
+        The delay in scans.
+    """
     energy = np.abs(coefficients) ** 2
     return round(float(energy @ np.arange(len(energy)) / energy.sum()))
 

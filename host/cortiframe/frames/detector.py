@@ -24,13 +24,29 @@ _MAX_FRAME_MS = 3_600_000.0
 
 
 class Frame(NamedTuple):
-    """One frame. Indices count input scans: subtract the detector's `delay` for cortical time."""
+    """One frame, from `FrameDetector.process`.
 
-    onset: int  #: the first scan above the threshold
-    offset: int  #: the first scan after the frame, which is the one that completed it
-    peak: int  #: the scan of the highest He
-    log_he: int  #: log2 of He at the peak, Q16
-    log_power: int  #: log2 of the power at the peak, Q16
+    Its indices count input scans: subtract the detector's `delay` for cortical time.
+
+    Parameters
+    ----------
+    onset : int
+        The first scan above the threshold.
+    offset : int
+        The first scan after the frame, which is the one that completed it.
+    peak : int
+        The scan of the highest He.
+    log_he, log_power : int
+        log2 of He and of the power at the peak, in 1/65,536.
+    packed_pattern : bytes
+        The bytes of `pattern_q16`.
+    """
+
+    onset: int
+    offset: int
+    peak: int
+    log_he: int
+    log_power: int
     packed_pattern: bytes
 
     @property
@@ -55,15 +71,69 @@ class Frame(NamedTuple):
 class FrameDetector(CheckedStream, Detector):
     """Find frames in a stream of counts, causally and in integers.
 
-    He is the mean analytic power over De, the distance that the z-scored pattern of powers
-    moves in one scan (Freeman, 2004). A frame is He above the threshold for at least `min_ms`.
-    With fewer than 3 channels there is no pattern: De is 1, and He is the power.
+    He is the mean analytic power over De, the distance that the z-scored pattern of powers moves in
+    one scan. A frame is a spell of He above the threshold. With fewer than 3 channels there is no
+    pattern: De is 1, and He is the power.
 
-    The threshold is `threshold` in µV², if given. Otherwise it is the running `quantile` of past
-    He, whose weight halves every `baseline_s`, and frames start one second after the filter fills.
-    With `max_ms`, a frame is reported once it has lasted that long, and the next one waits until
-    He has fallen. `masked` lists channels, from 0, to keep out of power and pattern.
-    The filter's settings are those of `AnalyticFilter`.
+    `process(block)` takes int32 counts shaped (scans, channels), and returns the list of each
+    `Frame` that they complete.
+
+    Parameters
+    ----------
+    n_channels : int
+        The number of channels, 1 to 1,024.
+    rate_hz : float
+        The sampling rate in Hz.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    taps : int, optional
+        The length of the filter, 8 to 32,768 scans. By default 256 ms, or longer where the band is
+        low or narrow.
+    phase : {"minimum", "linear"}, default "minimum"
+        The linear design has steep edges, 6 dB down, and delays by `taps / 2` scans. The minimum
+        design has gentle ones, 3 dB down, and a third of that delay.
+    mains_hz : float, optional
+        The frequency to notch, in Hz. Without it, 50 and 60 Hz are still notched where they lie
+        well outside the band.
+    whiten : bool, default True
+        Whether the gain rises in proportion to frequency, which levels a 1/f² spectrum.
+    uv_per_count : float, optional
+        The input's step in µV. By default that of the ADS1299 at gain 24, about 0.0224.
+    fine_taps : bool, default False
+        Whether the taps have 24 bits instead of 16, which takes twice as long.
+    threshold : float, optional
+        A fixed threshold in µV². Without it, the running `quantile` of past He serves, and frames
+        start one second after the filter fills.
+    quantile : float, default 0.8
+        The quantile of past He that becomes the threshold.
+    baseline_s : float, default 30.0
+        The seconds in which the weight of past He halves.
+    min_ms : float, default 10.0
+        The length of the shortest frame, in ms.
+    max_ms : float, optional
+        A frame is reported once it has lasted this many ms. The next waits until He has fallen.
+    masked : iterable of int, optional
+        The channels, from 0, to keep out of power and pattern.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        The floating-point design, for `scipy.signal.lfilter`.
+    delay : int
+        The scans by which He lags the input.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2004). Derivation of EEG information from rates of change in order
+       parameter and free energy dissipation. Annual International Conference of the IEEE EMBS.
+
+    Examples
+    --------
+    >>> from cortiframe import FrameDetector, simulate
+    >>> detector = FrameDetector(64, 500.0, (12, 30))
+    >>> frames = [f for _, block in simulate(3).blocks(4) for f in detector.process(block)]
+    >>> frames[0].pattern.shape, detector.delay
+    ((64,), 22)
     """
 
     def __init__(
@@ -86,12 +156,10 @@ class FrameDetector(CheckedStream, Detector):
         masked: Iterable[int] = (),
     ) -> None:
         check_kernel(n_channels)
-        #: The floating-point design, for `scipy.signal.lfilter`.
         self.coefficients = design.analytic(
             rate_hz, band, taps=taps, phase=phase, mains_hz=mains_hz, whiten=whiten
         )
         self.rate_hz, self.band, self.taps = rate_hz, band, len(self.coefficients) - 1
-        #: Scans by which He lags the input.
         self.delay = design.delay(self.coefficients)
         super().__init__(
             n_channels,
@@ -110,7 +178,13 @@ class FrameDetector(CheckedStream, Detector):
         def process(self, block: ArrayLike) -> list[Frame]: ...
 
     def mask(self, channels: Iterable[int]) -> None:
-        """Keep these channels, and no others, out from now on. A change drops an open frame."""
+        """Keep some channels, and no others, out from now on. A change drops an open frame.
+
+        Parameters
+        ----------
+        channels : iterable of int
+            Their indices, from 0.
+        """
         flags = np.zeros(self.n_channels, np.uint8)
         for channel in channels:
             whole = isinstance(channel, Integral) and not isinstance(channel, bool)

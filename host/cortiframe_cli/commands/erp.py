@@ -1,7 +1,7 @@
 """`cortiframe erp`: what the stimulus did."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -49,7 +49,7 @@ def erp(
     from cortiframe.evoked.response import DEFAULT_WINDOW
     from cortiframe.files import open_signal
 
-    settings = {
+    settings: dict[str, Any] = {
         "window": window or DEFAULT_WINDOW,
         "channel": channel,
         "reject": _parse_reject(reject),

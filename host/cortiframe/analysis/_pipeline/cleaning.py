@@ -30,13 +30,13 @@ _SURELY_ARTEFACT = 5.0  # times the artefact limit
 class Segment:
     """The channels in use. Results count within `core`; the rest is margin for the filters."""
 
-    first: int  #: the sample at which the arrays start
+    first: int  # the sample at which the arrays start
     core: slice
     last: bool
-    recorded: Array  #: before the mains is taken out
-    uv: Array  #: without mains, re-referenced, and bridged where not clean
+    recorded: Array  # before the mains is taken out
+    uv: Array  # without mains, re-referenced, and bridged where not clean
     clean: Mask
-    artefact: Mask  #: the samples that are not clean although nothing marked them
+    artefact: Mask  # the samples that are not clean although nothing marked them
 
 
 class Segments:
@@ -58,7 +58,7 @@ class Segments:
         self._read = quality.good if quality.good.any() else quality.usual_uv > 0
         self._judged = bool(quality.good.any())
         self._usual = np.array([quality.usual_uv, quality.usual_step_uv])[:, self._read]
-        self.used = self._read.copy()  #: which of the signal's channels a segment holds
+        self.used = self._read.copy()  # which of the signal's channels a segment holds
         self._reference = self._reference_columns(settings.reference, quality)
         self._weights = None
         if settings.spatial_low_pass is not None or settings.spatial_high_pass is not None:

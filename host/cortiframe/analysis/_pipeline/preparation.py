@@ -60,7 +60,7 @@ class PreparedSignal:
         if not self.has_frames:
             self.left_out["frames"] = f"a pattern needs 3 good channels, not {n_good}"
 
-        #: Which of the channels in use have a position.
+        # Which of the channels in use have a position.
         self.placed = self.layout.placed[self.used] if self.layout else np.zeros(self.n_used, bool)
         self.mappable = self.has_frames and self.placed.sum() >= 3
         self.map_layout = self.layout if self.mappable else None

@@ -25,7 +25,7 @@ _KEPT_CONES = 2000
 class BandResults:
     recording: BandTotals
     surrogates: dict[str, BandTotals]
-    cones: list[Cone] = field(default_factory=list)  #: all of them, or an even share
+    cones: list[Cone] = field(default_factory=list)  # all of them, or an even share
     excerpt: Excerpt | None = None
     _seen: int = 0
     _stride: int = 1
@@ -75,7 +75,7 @@ class Results:
         self.autocorrelation: tuple[Array, Array] | None = None
         self.cospectrum: Cospectrum | None = None
         self.tuning: Tuning | None = None
-        self.around_s = (0.0, 0.0)  #: the span that the cospectrum and the tuning rest on
+        self.around_s = (0.0, 0.0)  # the span that the cospectrum and the tuning rest on
         with prepared.optional("spectra"):
             self.spectrum = time_course.spectrum()
             self._add_spectra(self.spectrum)

@@ -20,29 +20,35 @@ _DEFAULT_CRITERIA = ConeCriteria()
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each field is a keyword of `analyze`."""
+    """The settings of `analyze`, which takes each as a keyword and describes it.
 
-    bands: Sequence[Band] | None = None  #: None: 12-30 and 25-55 Hz, as far as the rate allows
-    layout: LayoutLike = None  #: None: the positions that the signal states, if any
+    Parameters
+    ----------
+    bands, layout, mains, reference, spatial_low_pass, spatial_high_pass : optional
+        What is analysed.
+    noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
+        The limits on channels, artefacts and frames.
+    cones, surrogates, show_s, film, seed : optional
+        The cones, the controls and the report.
+    """
+
+    bands: Sequence[Band] | None = None
+    layout: LayoutLike = None
     mains: Mains = "auto"
-    reference: str | None = None  #: "average", or the channels whose mean is subtracted
-    spatial_low_pass: float | None = None  #: cycles/mm
-    spatial_high_pass: float | None = None  #: cycles/mm
-    noisy_factor: float = (
-        NOISY_FACTOR  #: a noisy channel's SD is this many times the median channel's
-    )
-    artefact_sd: float = 10.0  #: an artefact strays this many of its channel's usual SDs
+    reference: str | None = None
+    spatial_low_pass: float | None = None
+    spatial_high_pass: float | None = None
+    noisy_factor: float = NOISY_FACTOR
+    artefact_sd: float = 10.0
     marker: Marker = "he"
-    quantile: float = QUANTILE  #: of the marker in the baseline: the frames' threshold
-    threshold: float | None = None  #: in the marker's unit, in place of the quantile
+    quantile: float = QUANTILE
+    threshold: float | None = None
     min_frame_ms: float = MIN_FRAME_MS
-    #: Sets the threshold (else the whole recording does) and the reference spectrum of the
-    #: Kullback-Leibler entropy (else the first tenth does).
     baseline_s: tuple[float, float] | None = None
     cones: ConeCriteria = _DEFAULT_CRITERIA
     surrogates: bool = True
-    show_s: float | None = None  #: where the report's excerpt starts; None: the clean middle
-    film: bool = False  #: also write the excerpt's amplitude and phase as film.gif
+    show_s: float | None = None
+    film: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -60,7 +66,20 @@ class Settings:
             raise CortiframeError("--baseline must be START END in seconds, with 0 <= START < END")
 
     def bands_at(self, rate_hz: float) -> tuple[list[Band], dict[str, str]]:
-        """The bands to analyse, and the default ones that the rate rules out, with the reason."""
+        """Choose the bands to analyse at a sampling rate.
+
+        Parameters
+        ----------
+        rate_hz : float
+            The sampling rate in Hz.
+
+        Returns
+        -------
+        bands : list of tuple of float
+            The bands in Hz.
+        left_out : dict of str to str
+            Each default band that the rate rules out, with the reason.
+        """
         if self.bands:
             bands = list(dict.fromkeys((float(low), float(high)) for low, high in self.bands))
             for band in bands:

@@ -41,7 +41,7 @@ class TimeCourse:
         self._hop = self.width // 2
         self._step = self._hop * -(-total // (self._hop * _MAX_STEPS))
         n_steps = max(total - self.width, 0) // self._step + 1
-        #: The steps' edges. A window counts where its middle lies.
+        # The steps' edges. A window counts where its middle lies.
         self.edges_s = (np.arange(n_steps + 1) * self._step + self._hop / 2) / prepared.rate_hz
         self.windows = np.zeros(n_steps)
         self._density = np.zeros((n_steps, len(self.hz)))

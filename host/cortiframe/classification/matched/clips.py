@@ -16,7 +16,7 @@ from cortiframe.classification.trials import Examples, Trial, cut, spread, stret
 from cortiframe.errors import CortiframeError
 from cortiframe_kernels.conditioner import MAX_DECIMATION, NEIGHBOUR_BITS
 
-UNIT = 256  #: a typical channel's mean absolute value after the conditioner
+UNIT = 256  # a typical channel's mean absolute value after the conditioner
 _SETTLE_S = 2.0  # read this much before a clip, for the notches and the channels' levels
 _NEIGHBOURS = 32
 _HARMONICS = 3  # each is a notch that runs for every sample of every channel

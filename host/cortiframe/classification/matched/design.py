@@ -17,10 +17,10 @@ from cortiframe_kernels.matched import FEATURE_BITS, SPATIAL_BITS, TAP_BITS, WEI
 class Design(ABC):
     """How a detector is laid out and learned. Lengths count conditioned samples."""
 
-    #: `tick`, the stopping rule, `lag` from a peak back to the frame's middle, and `read_from`
-    #: and `read_to`: where, from a trial's end, it is scored when its time is known.
+    # `tick`, the stopping rule, `lag` from a peak back to the frame's middle, and `read_from`
+    # and `read_to`: where, from a trial's end, it is scored when its time is known.
     settings: dict[str, Any]
-    n_folds: int  #: for calibration
+    n_folds: int  # for calibration
     min_confidence: float
 
     def __init__(self, examples: Examples, bands: Sequence[Band], front: dict[str, Any]) -> None:

@@ -17,8 +17,8 @@ from cortiframe.classification.stream import (
 from cortiframe_kernels.conditioner import GAIN_BITS, Conditioner
 from cortiframe_kernels.matched import Detector
 
-NEVER = 1 << 40  #: a margin that nothing reaches
-LOWEST_PEAK = -2 << 10  #: lower margins are no candidates, in calibration or afterwards
+NEVER = 1 << 40  # a margin that nothing reaches
+LOWEST_PEAK = -2 << 10  # lower margins are no candidates, in calibration or afterwards
 
 
 def conditioner(

@@ -27,7 +27,7 @@ Mask = NDArray[np.bool_]
 class Contrast(NamedTuple):
     """A score: `weights @ log2(power behind each of filters) + bias`."""
 
-    filters: Floats  #: (filters, channels)
+    filters: Floats  # (filters, channels)
     weights: Floats
     bias: float
 

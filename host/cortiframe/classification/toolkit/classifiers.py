@@ -16,10 +16,29 @@ CLASSIFIERS = ("centroid", "sammon", "discriminant")
 
 
 def predict(train: Floats, classes: Indices, test: Floats, classifier: str = "centroid") -> Indices:
-    """The classes of `test`, from the feature vectors `train` and their `classes`.
+    """Name the classes of feature vectors, from those of others.
 
-    `centroid` takes the nearest class mean; `sammon` does so on Sammon's map of the training
-    vectors; `discriminant` is linear discriminant analysis with Ledoit-Wolf shrinkage.
+    Parameters
+    ----------
+    train : ndarray
+        The feature vectors to learn from, shaped (trials, dimensions).
+    classes : ndarray of int
+        Their classes.
+    test : ndarray
+        The feature vectors to name.
+    classifier : {"centroid", "sammon", "discriminant"}, default "centroid"
+        The nearest class mean; the same on Sammon's map of the training vectors; or linear
+        discriminant analysis with Ledoit-Wolf shrinkage.
+
+    Returns
+    -------
+    ndarray of int
+        The class of each of `test`.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2006). Origin, structure, and role of background EEG activity. Part 4:
+       Neural frame simulation. Clinical Neurophysiology 117.
     """
     if classifier == "discriminant":
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -41,7 +60,25 @@ def predict(train: Floats, classes: Indices, test: Floats, classifier: str = "ce
 def held_out(
     features: Floats, classes: Indices, splits: Sequence[Split], classifier: str = "centroid"
 ) -> Indices:
-    """Each trial's predicted class, from the split in which it is tested; -1 if in none."""
+    """Name each trial's class in the split in which it is tested.
+
+    Parameters
+    ----------
+    features : ndarray
+        The feature vectors, shaped (trials, dimensions).
+    classes : ndarray of int
+        Each trial's class.
+    splits : sequence of tuple of ndarray
+        For each fold, the indices of the training trials and of the test trials.
+    classifier : {"centroid", "sammon", "discriminant"}, default "centroid"
+        The nearest class mean; the same on Sammon's map of the training vectors; or linear
+        discriminant analysis with Ledoit-Wolf shrinkage.
+
+    Returns
+    -------
+    ndarray of int
+        The predicted classes; -1 for a trial that no split tests.
+    """
     predicted = np.full(len(classes), -1)
     for train, test in splits:
         if len(train) and len(test):
@@ -52,7 +89,25 @@ def held_out(
 def pairwise_scores(
     features: Floats, classes: Indices, splits: Sequence[Split], classifier: str = "centroid"
 ) -> dict[tuple[int, int], tuple[int, int]]:
-    """For each pair of classes: how many of their trials are right when held out, of how many."""
+    """Score each pair of classes alone, on trials that are held out.
+
+    Parameters
+    ----------
+    features : ndarray
+        The feature vectors, shaped (trials, dimensions).
+    classes : ndarray of int
+        Each trial's class.
+    splits : sequence of tuple of ndarray
+        For each fold, the indices of the training trials and of the test trials.
+    classifier : {"centroid", "sammon", "discriminant"}, default "centroid"
+        The nearest class mean; the same on Sammon's map of the training vectors; or linear
+        discriminant analysis with Ledoit-Wolf shrinkage.
+
+    Returns
+    -------
+    dict of tuple to tuple
+        For each pair of classes: how many of their trials are right, and of how many.
+    """
     scores = {}
     for pair in combinations(np.unique(classes).tolist(), 2):
         member = np.isin(classes, pair)
@@ -63,9 +118,21 @@ def pairwise_scores(
 
 
 def binomial_p(right: int, total: int, chance: float = 0.5) -> float:
-    """The chance of at least `right` by guessing.
+    """Give the chance of doing at least as well by guessing.
 
     The papers use it. Cross-validated trials are not independent, so it runs a little low;
     `evaluate` permutes labels instead.
+
+    Parameters
+    ----------
+    right, total : int
+        How many trials are right, and of how many.
+    chance : float, default 0.5
+        The chance that one guess is right.
+
+    Returns
+    -------
+    float
+        The one-sided p-value.
     """
     return float(binom.sf(right - 1, total, chance))

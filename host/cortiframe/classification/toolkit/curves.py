@@ -20,6 +20,16 @@ from cortiframe.layout import Layout
 
 
 class Curve(NamedTuple):
+    """A measure against a setting or against time.
+
+    Parameters
+    ----------
+    x : ndarray
+        The setting or the time, in the unit that the function states.
+    y : ndarray
+        The held-out accuracy at each, 0 to 1, unless the function states otherwise.
+    """
+
     x: Floats
     y: Floats
 
@@ -35,7 +45,20 @@ def _curve(epochs: Epochs, x: Sequence[float] | Floats, features: Iterable[Float
 
 
 def band_tuning(epochs: Epochs, bands: Sequence[Band]) -> Curve:
-    """Against the pass band's centre in Hz."""
+    """Measure the accuracy in each of several pass bands.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    bands : sequence of tuple of float
+        The edges of each band in Hz.
+
+    Returns
+    -------
+    Curve
+        Against the band's centre in Hz.
+    """
     features = (feature_vectors(epochs.analytic(band)) for band in bands)
     return _curve(epochs, np.mean(bands, axis=1), features)
 
@@ -48,7 +71,26 @@ def spatial_tuning(
     *,
     high_pass: bool = False,
 ) -> Curve:
-    """Against a spatial filter's cut-off in cycles/mm. It needs a grid or a line."""
+    """Measure the accuracy behind each of several spatial filters.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    layout : Layout
+        A grid or a line.
+    cut_offs : sequence of float
+        In cycles/mm.
+    high_pass : bool, default False
+        Whether the filters are high-pass, and not low-pass.
+
+    Returns
+    -------
+    Curve
+        Against the cut-off.
+    """
     v = epochs.analytic(band).real
     kind, scans = "high_pass" if high_pass else "low_pass", v.reshape(-1, v.shape[2])
     filtered = (spatial_filter(scans, layout, **{kind: f}).reshape(v.shape) for f in cut_offs)
@@ -77,19 +119,70 @@ def _he_tuning(
 def threshold_tuning(
     epochs: Epochs, band: Band, quantiles: Sequence[float], *, least_ms: float = 10.0
 ) -> Curve:
-    """Against the threshold of He, as a quantile. The patterns are those at the peaks of He."""
+    """Measure the accuracy of the patterns at the peaks of He, for several thresholds.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    quantiles : sequence of float
+        The thresholds, as quantiles of He.
+    least_ms : float, default 10.0
+        The length of the shortest frame, in ms.
+
+    Returns
+    -------
+    Curve
+        Against the quantile. A trial with no frame counts as wrong.
+    """
     return _he_tuning(epochs, band, quantiles, [(quantile, least_ms) for quantile in quantiles])
 
 
 def duration_tuning(
     epochs: Epochs, band: Band, least_ms: Sequence[float], *, quantile: float = 0.5
 ) -> Curve:
-    """Against the time for which He must stay above its threshold."""
+    """Measure the accuracy of the patterns at the peaks of He, for several least durations.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    least_ms : sequence of float
+        The times in ms for which He must stay above its threshold.
+    quantile : float, default 0.5
+        The threshold, as a quantile of He.
+
+    Returns
+    -------
+    Curve
+        Against the duration. A trial with no frame counts as wrong.
+    """
     return _he_tuning(epochs, band, least_ms, [(quantile, ms) for ms in least_ms])
 
 
 def deletion_curve(epochs: Epochs, band: Band, *, repeats: int = 20, seed: int = 0) -> Curve:
-    """Against the number of channels kept: the mean over `repeats` random choices."""
+    """Measure the accuracy as channels are deleted at random.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    repeats : int, default 20
+        The number of random choices that each point is the mean of.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Curve
+        Against the number of channels kept.
+    """
     features, rng = feature_vectors(epochs.analytic(band)), np.random.default_rng(seed)
     n = features.shape[1]
     kept = np.unique(np.geomspace(3, n, 8).round().astype(int))
@@ -124,7 +217,26 @@ def stepped_scan(
     window_s: float = 0.128,
     step_s: float = 0.064,
 ) -> Curve:
-    """Against the time of a window that steps through the trials (Barrie et al., 1996)."""
+    """Measure the accuracy in a window that steps through the trials (Barrie et al., 1996).
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    before_s, after_s : float, default 0.5
+        The seconds to add before each trial and after it.
+    window_s : float, default 0.128
+        The length of the window in seconds.
+    step_s : float, default 0.064
+        The seconds from one window to the next.
+
+    Returns
+    -------
+    Curve
+        Against the window's middle, in seconds from the trial's start.
+    """
     return _curve(epochs, *_stepped(epochs, band, before_s, after_s, window_s, step_s))
 
 
@@ -137,10 +249,29 @@ def dissimilarity(
     window_s: float = 0.12,
     step_s: float = 0.02,
 ) -> Curve:
-    """How far each trial's pattern lies from the centroid of the control time before the trials.
+    """Measure how far each trial's pattern lies from those before the trials (Ohl et al., 2001).
 
-    `y` is (trials, windows). A trial is measured against the other trials' centroid, so that its
-    own control windows are no nearer than the rest. After Ohl et al. (2001).
+    A trial is measured against the centroid of the other trials' control time, so that its own
+    control windows are no nearer than the rest.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        The trials, from `cut_epochs`.
+    band : tuple of float
+        The low and the high edge of the pass band, in Hz.
+    before_s, after_s : float, default 0.5
+        The seconds to add before each trial, which are its control time, and after it.
+    window_s : float, default 0.12
+        The length of the window in seconds.
+    step_s : float, default 0.02
+        The seconds from one window to the next.
+
+    Returns
+    -------
+    Curve
+        The distances, shaped (trials, windows), against the window's middle in seconds from the
+        trial's start.
     """
     times, stepped = _stepped(epochs, band, before_s, after_s, window_s, step_s)
     control = times + window_s / 2 <= 1e-9

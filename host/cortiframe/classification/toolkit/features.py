@@ -21,11 +21,26 @@ def he_of(z: Array) -> Array:
 
 
 def feature_vectors(z: Array, kind: str = "rms") -> Floats:
-    """(frames, channels), z-scored, from analytic signals shaped (frames, samples, channels).
+    """Take a spatial pattern from each frame.
 
-    `rms` is of the filtered signal; `fft` is its gain at the frame's strongest frequency; `pca`
-    is the size of each channel's loading on the first principal component; `power` is the mean
-    analytic power; `he_peak` is the analytic power where He is highest.
+    Parameters
+    ----------
+    z : ndarray
+        Analytic signals, shaped (frames, samples, channels).
+    kind : {"rms", "fft", "pca", "power", "he_peak"}, default "rms"
+        The RMS of the filtered signal; its gain at the frame's strongest frequency; the size of
+        each channel's loading on the first principal component; the mean analytic power; or the
+        analytic power where He is highest.
+
+    Returns
+    -------
+    ndarray
+        Shaped (frames, channels), and z-scored across the channels.
+
+    References
+    ----------
+    .. [1] Freeman, W. J. (2006). Origin, structure, and role of background EEG activity. Part 4:
+       Neural frame simulation. Clinical Neurophysiology 117.
     """
     if np.ndim(z) != 3 or z.shape[1] < 2:
         raise CortiframeError(f"expected (frames, samples, channels), got shape {np.shape(z)}")

@@ -26,7 +26,25 @@ def _descend(points: Floats, target: Floats, anchors: Floats | None) -> tuple[Fl
 
 
 def sammon_map(features: Floats) -> tuple[Floats, float]:
-    """Map (points, dimensions) to (points, 2), and give the stress left. Uses no labels."""
+    """Place points in a plane so as to keep their distances. Labels play no part.
+
+    Parameters
+    ----------
+    features : ndarray
+        The feature vectors, shaped (trials, dimensions).
+
+    Returns
+    -------
+    mapped : ndarray
+        Shaped (trials, 2).
+    stress : float
+        Sammon's measure of the distortion that is left; 0 for none.
+
+    References
+    ----------
+    .. [1] Sammon, J. W. (1969). A nonlinear mapping for data structure analysis. IEEE Transactions
+       on Computers C-18.
+    """
     centred = features - features.mean(axis=0)
     u, s, _ = np.linalg.svd(centred, full_matrices=False)
     start = np.zeros((len(features), 2))
@@ -35,7 +53,22 @@ def sammon_map(features: Floats) -> tuple[Floats, float]:
 
 
 def place_on_map(new: Floats, features: Floats, mapped: Floats) -> Floats:
-    """Add points to the finished map of `features`, without moving it."""
+    """Add points to a finished Sammon map, without moving it.
+
+    Parameters
+    ----------
+    new : ndarray
+        The feature vectors to add, shaped (points, dimensions).
+    features : ndarray
+        The feature vectors that the map was made of.
+    mapped : ndarray
+        Their places, from `sammon_map`.
+
+    Returns
+    -------
+    ndarray
+        The places of `new`, shaped (points, 2).
+    """
     target = cdist(new, features)
     nearest = np.argsort(target, axis=1)[:, :3]
     return _descend(mapped[nearest].mean(axis=1), target, mapped)[0]
