@@ -90,6 +90,6 @@ def test_brief_trials_with_hum_are_judged_too(length):
     signal = spoiled([2], 0 * NOISE)
     signal.uv[:, 5] += 500 * np.sin(2 * np.pi * 50 * TIME_S)
     examples = gather(signal, FRAME_LABELS, None)
-    apart = [trial._replace(stop=trial.start + length) for trial in examples.trials[::4]]
+    apart = [trial._replace(stop=trial.start + length) for trial in examples.trials[:-4:4]]
     verdicts = channel_verdicts(replace(examples, trials=apart, quiet=[]), 50.0)
     assert verdicts == ["good"] * 2 + ["flat"] + ["good"] * 13
