@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
@@ -68,7 +69,8 @@ class Electrodes:
         seconds = np.arange(start, start + count) / source.rate_hz
         struck = seconds >= ONSET_S
         if "hum" in self._faults:
-            uv[struck, int(self._faults["hum"]) - 1] += 2000 * np.sin(120 * np.pi * seconds[struck])
+            hum = 2000 * np.sin(2 * np.pi * max(MAINS_HZ) * seconds[struck])
+            uv[struck, int(self._faults["hum"]) - 1] += hum
         for name, level in (("flat", 0.0), ("railed", 1e6)):
             if name in self._faults:
                 uv[struck, int(self._faults[name]) - 1] = level

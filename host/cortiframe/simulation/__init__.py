@@ -1,7 +1,8 @@
 """Simulated cortex, after Freeman (2006), with the truth known."""
 
+from cortiframe._core.bands import PAPER_BANDS
 from cortiframe.simulation.evoked import EvokedResponse
-from cortiframe.simulation.planting import DEFAULT_STRENGTH, FRAME_LABELS, PAPER_BANDS
+from cortiframe.simulation.planting import DEFAULT_STRENGTH, FRAME_LABELS
 from cortiframe.simulation.signals import SimulatedSignal, simulate
 from cortiframe.simulation.simulator import Simulator, wave_to_pulse
 

@@ -10,7 +10,6 @@ from cortiframe._core.types import Floats
 
 FRAME_LABELS = ("beta1", "beta2", "gamma1", "gamma2")
 CARRIER_BANDS = ((15.0, 20.0), (40.0, 45.0))
-PAPER_BANDS = ((12.0, 30.0), (25.0, 55.0))  #: where the two carriers are observed
 
 #: Carrier RMS over the resting background's RMS in the band observed. Freeman (2006) does not
 #: state it; this value gives his 63% for frames at known times (`cortiframe bench paper`).

@@ -8,6 +8,7 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cortiframe._core.bands import PAPER_BANDS
 from cortiframe._core.types import Floats
 from cortiframe._core.validation import check_band, check_stream
 from cortiframe.errors import CortiframeError
@@ -135,7 +136,7 @@ class Simulator:
         asleep = state == "asleep"
         mixing = mixing_matrix(tissue, grid, spatial_pink=asleep)
         sections = noise.background_filter(rate, feedback=background == "feedback", asleep=asleep)
-        sections[0, :3] *= _BETA_UV[state] / noise.rms_gain(sections, rate, planting.PAPER_BANDS[0])
+        sections[0, :3] *= _BETA_UV[state] / noise.rms_gain(sections, rate, PAPER_BANDS[0])
         self._background = noise.NoiseField(sections, mixing, shared, field_rng)
         self._background.settle(round(5 * rate))
         self._sd_uv = noise.rms_gain(sections, rate)
@@ -143,7 +144,7 @@ class Simulator:
         self._carriers = []
         if state == "active":
             for band, observed, rng in zip(
-                planting.CARRIER_BANDS, planting.PAPER_BANDS, carrier_rngs, strict=True
+                planting.CARRIER_BANDS, PAPER_BANDS, carrier_rngs, strict=True
             ):
                 check_band(observed, rate)
                 narrow = noise.carrier_filter(rate, band)
