@@ -1,6 +1,10 @@
 """Runs at power-up. After an EXIT message it ends, which leaves the board at the REPL."""
 
-from cortiframe_device import board
+import micropython
+
+micropython.kbd_intr(-1)  # before all else: from here on, byte 0x03 is data and not Ctrl-C
+
+from cortiframe_device import board  # noqa: E402
 
 # The ring comes before the other imports, while the heap is still in one piece.
 settings = board.load_settings()

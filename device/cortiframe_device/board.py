@@ -33,9 +33,19 @@ DEFAULTS = {
     "min_refractory_us": 10_000,
     "max_duty_permille": 500,
     "max_timeout_ms": 400,
+    "max_delay_us": 10_000_000,
 }
-_PICO = {"board": "pico", "ring_bytes": 80 * 1024, "watchdog_ctrl": 0x40058000}
-_PICO2 = {"board": "pico2", "ring_bytes": 320 * 1024, "watchdog_ctrl": 0x400D8000}
+CEILINGS = [key for key in DEFAULTS if key[:4] in ("max_", "min_")]
+# What a Pico can send, in units of the work that one byte takes, from the emulated chip.
+_WORK = {"work_per_s": 480_000, "work_a_scan": 40}
+# With the addresses of the watchdog's control register and of the microsecond timer's low word.
+_PICO = {"board": "pico", "ring_bytes": 96 * 1024, "watchdog_ctrl": 0x40058000, "timer": 0x40054028}
+_PICO2 = {
+    "board": "pico2",
+    "ring_bytes": 368 * 1024,
+    "watchdog_ctrl": 0x400D8000,
+    "timer": 0x400B0028,
+}
 
 
 class Refusal(Exception):
@@ -43,7 +53,7 @@ class Refusal(Exception):
 
 
 def load_settings() -> "Settings":
-    settings: Settings = dict(DEFAULTS)
+    settings: Settings = dict(DEFAULTS, **_WORK)
     settings.update(_PICO2 if "RP2350" in sys.implementation._machine else _PICO)
     try:
         with open("rig.json") as file:

@@ -1,52 +1,79 @@
 """What the device has done, kept and sent again until the host says that it has it."""
 
 from struct import calcsize, pack_into
-from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from cortiframe_protocol.messages import EVENT, LAYOUTS, wrap
+from cortiframe_device.port import Port, new_payload
+from cortiframe_device.quick import Quick, ticks_ms
+from cortiframe_device.ring import Ring
+from cortiframe_protocol.messages import EVENT, LAYOUTS
+from cortiframe_protocol.viper import micropython, ptr32
 
 _SLOTS = const(64)
 _RESERVE = const(8)  # slots kept for the end of a stimulus and for disarming
 _REPEAT_MS = const(80)
-_SIZE = calcsize(LAYOUTS[EVENT])
+_TICKS = const(0x3FFFFFFF)
+_SAMPLE_AT = const(7)
+_LAYOUT = LAYOUTS[EVENT]
+_SIZE = calcsize(_LAYOUT)
+# The state.
+_COUNT = const(0)
+_SENT = const(1)
+_CONFIRMED = const(2)
+_SENT_MS = const(3)
 
 
-class EventLog:
-    def __init__(self) -> None:
-        self._slots = memoryview(bytearray(_SLOTS * _SIZE))
-        self.clear()
+class EventLog(Quick):
+    """Nothing allocates after `__init__`."""
+
+    def __init__(self, ring: Ring, port: Port) -> None:
+        super().__init__(4)
+        self._ring = ring
+        self._port = port
+        self._slots = [new_payload(_SIZE) for _ in range(_SLOTS)]
 
     def clear(self) -> None:
-        self.count = 0
-        self._sent = self._confirmed = 0
-        self._sent_ms = ticks_ms()
+        self._state[_COUNT] = self._state[_SENT] = self._state[_CONFIRMED] = 0
 
+    def count(self) -> int:
+        return self._state[_COUNT]
+
+    @micropython.viper
     def has_room(self) -> bool:
         """Nothing that has to be reported is begun without room for its report."""
-        return self.count - self._confirmed < _SLOTS - _RESERVE
+        s = ptr32(self._state)
+        return s[_COUNT] - s[_CONFIRMED] < _SLOTS - _RESERVE
 
-    def add(self, event: int, code: int, sample: int, decision: int, value: int) -> None:
-        at = self.count % _SLOTS * _SIZE
-        fields = (self.count, event, code, wrap(sample), decision, min(value, 0x3FFFFFFF))
-        pack_into(LAYOUTS[EVENT], self._slots, at, EVENT, *fields)
-        self.count += 1
+    @micropython.viper
+    def add(self, event: int, code: int, decision: int, value: int, ahead: int):  # type: ignore[no-untyped-def]
+        """The event's sample lies `ahead` of the ring's head."""
+        s = ptr32(self._state)
+        slot = self._slots[s[_COUNT] & _SLOTS - 1]
+        pack_into(_LAYOUT, slot, 0, EVENT, s[_COUNT], event, code, 0, decision, value)
+        self._ring.write_index(slot, _SAMPLE_AT, 0 - ahead)
+        s[_COUNT] += 1
 
-    def confirm(self, next_event: int) -> None:
-        if self._confirmed < next_event <= self.count:
-            self._confirmed = next_event
-            self._sent = max(self._sent, next_event)
+    @micropython.viper
+    def confirm(self, next_event: int):  # type: ignore[no-untyped-def]
+        s = ptr32(self._state)
+        if s[_CONFIRMED] < next_event and next_event <= s[_COUNT]:
+            s[_CONFIRMED] = next_event
+            if s[_SENT] < next_event:
+                s[_SENT] = next_event
 
-    def due(self) -> memoryview | None:
-        """The next payload to send, if any."""
-        if self._confirmed == self.count:
-            return None
-        if self._sent == self.count:
-            if 0 <= ticks_diff(ticks_ms(), self._sent_ms) < _REPEAT_MS:
-                return None
-            self._sent = self._confirmed
-        at = self._sent % _SLOTS * _SIZE
-        self._sent += 1
-        self._sent_ms = ticks_ms()
-        return self._slots[at : at + _SIZE]
+    @micropython.viper
+    def send(self) -> bool:
+        """Send the next event, if one is due."""
+        s = ptr32(self._state)
+        if s[_CONFIRMED] == s[_COUNT]:
+            return False
+        now = int(ticks_ms())
+        if s[_SENT] == s[_COUNT]:
+            if (now - s[_SENT_MS]) & _TICKS < _REPEAT_MS:
+                return False
+            s[_SENT] = s[_CONFIRMED]
+        self._port.send(self._slots[s[_SENT] & _SLOTS - 1], _SIZE)
+        s[_SENT] += 1
+        s[_SENT_MS] = now
+        return True

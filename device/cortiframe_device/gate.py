@@ -1,193 +1,250 @@
-"""The stimulus gate: the only code that drives the outputs.
+"""The stimulus gate: it decides whether a stimulus may be given. The pulser then gives it.
 
-It trusts neither the host nor the main loop. One hard timer shapes the pulses; a second one
-disarms when heartbeats stop, and ends a pulse that the first has left on.
+Nothing here allocates, except `arm`.
 """
 
-from time import ticks_add, ticks_diff, ticks_ms, ticks_us
-
-from machine import Pin, Timer, disable_irq, enable_irq
 from micropython import const
 
 from cortiframe_device.board import Refusal
+from cortiframe_device.dose import Dose
+from cortiframe_device.events import EventLog
+from cortiframe_device.quick import Quick, ticks_ms, ticks_us
+from cortiframe_device.rp2_pulser import Pulser
 from cortiframe_protocol import messages as m
+from cortiframe_protocol.viper import micropython, ptr8, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cortiframe_device.board import Settings
 
-_GUARD_MS = const(10)
-_MIN_PULSE_US = const(100)
-_MIN_TRAIN_STEP_US = const(250)
+_MIN_PULSE_US = const(100)  # high or low
+_OVERDUE_US = const(2000)
+_LONGEST_US = const(500_000_000)  # what a difference of ticks can hold
+_TICKS = const(0x3FFFFFFF)
+_FUTURE = const(0x20000000)  # a difference of ticks below this is not negative
+_STIMULATING = const(0x1000)  # a scan's flag
+# The fields of a decision.
+_NUMBER = const(2)
+_OUTPUT = const(6)
+_WIDTH = const(7)
+_INTERVAL = const(8)
+_COUNT = const(9)
+# The state: the board's, the arming's, then the latest stimulus's. Times are in µs, or as named.
+_OUTPUTS = const(0)
+_MAX_TRAIN = const(1)
+_MAX_DELAY = const(2)
+_ARMED = const(3)
+_SHAM = const(4)
+_DEADLINE = const(5)
+_MAX_PULSE = const(6)
+_REFRACTORY = const(7)
+_DUTY = const(8)  # thousandths
+_TIMEOUT = const(9)
+_BEAT = const(10)  # when the guard was last fed
+_ACTIVE = const(11)  # its decision's number, while it is waiting for its time or under way
+_ONSET = const(12)
+_PULSES = const(13)
+_HIGH = const(14)
+_CYCLE = const(15)
+_LENGTH = const(16)
+_OUTPUT_FLAG = const(17)
+_FLAGGED = const(18)  # how far scans have had its flags
+_OWED_FLAGS = const(19)  # of the one before it, for the next scan
+_RESTING = const(20)
+_REFRACTORY_END_MS = const(21)
+_REST_END_MS = const(22)
 
 
-def _gcd(a: int, b: int) -> int:
-    while b:
-        a, b = b, a % b
-    return a
-
-
-class Gate:
-    def __init__(self, settings: "Settings") -> None:
-        self._outputs = tuple(Pin(pin, Pin.OUT, value=0) for pin in settings["outputs"])
-        self._led = Pin(settings["armed_led"], Pin.OUT, value=0)
+class Gate(Quick):
+    def __init__(self, settings: "Settings", pulser: Pulser, events: EventLog) -> None:
+        super().__init__(23)
+        s = self._state
+        s[_OUTPUTS] = len(settings["outputs"])
+        s[_MAX_TRAIN] = min(settings["max_train_us"], _LONGEST_US)
+        s[_MAX_DELAY] = min(settings["max_delay_us"], _LONGEST_US // 8)
+        self.dose = Dose()
+        self.in_flags = False  # scans that are still to be settled may overlap a stimulus
+        self._pins = bytes(settings["outputs"])
+        self._pulser = pulser
+        self._events = events
         self._settings = settings
-        self.armed = False
-        self.sham = False
-        self.cause = 0  # why the gate disarmed, until the main loop has reported it
-        self.active = False  # a stimulus is under way
-        self.edge_us = ticks_us()  # when the latest stimulus began
-        self.pulses = 0  # that the latest stimulus has begun
-        self._deadline_us = self._max_pulse_us = self._refractory_us = self._duty = 0
-        self._timeout_ms = 0
-        self._output = self._count = self._step = self._high_steps = self._cycle_steps = 0
-        self._flags = self._flags_seen = self._high_ms = self._low_ms = 0
-        self._resting = False
-        self._beat_ms = self._edge_due_ms = ticks_ms()
-        self._refractory_end_ms = self._rest_end_ms = ticks_ms()
-        self._on_step = self._next_step  # bound once: binding allocates
-        self._pulse_timer = Timer(-1)
-        self._guard_timer = Timer(-1)
-        self._guard_timer.init(period=_GUARD_MS, callback=self._guard, hard=True)
+
+    def state(self) -> int:
+        """The wire's bits for armed and sham."""
+        return m.ARMED | m.SHAM * self._state[_SHAM] if self._state[_ARMED] else 0
 
     def arm(
         self, sham: int, deadline: int, pulse: int, refractory: int, duty: int, timeout: int
     ) -> None:
         """Times are in µs, but the timeout is in ms; the duty is in thousandths."""
-        board = self._settings
+        s, board = self._state, self._settings
         for name, value, low, high in (
-            ("deadline (us)", deadline, 1, board["max_deadline_us"]),
+            ("deadline (us)", deadline, 1, min(board["max_deadline_us"], _LONGEST_US // 8)),
             ("longest pulse (us)", pulse, _MIN_PULSE_US, board["max_pulse_us"]),
-            ("refractory time (us)", refractory, board["min_refractory_us"], 500_000_000),
+            ("refractory time (us)", refractory, board["min_refractory_us"], _LONGEST_US),
             ("duty limit (thousandths)", duty, 1, board["max_duty_permille"]),
             ("heartbeat timeout (ms)", timeout, 1, board["max_timeout_ms"]),
         ):
             if not low <= value <= high:
                 raise Refusal(f"a {name} of {value} is outside the board's {low} to {high}")
-        if self.armed:
+        if s[_ARMED]:
             raise Refusal("it is armed already; disarm it first")
-        self.sham = bool(sham)
-        self._deadline_us = deadline
-        self._max_pulse_us = pulse
-        self._refractory_us = refractory
-        self._duty = duty
-        self._timeout_ms = timeout
-        self.beat()
-        state = disable_irq()
-        self.armed = True
-        self._led(1)
-        enable_irq(state)
+        s[_SHAM] = bool(sham)
+        s[_DEADLINE] = deadline
+        s[_MAX_PULSE] = pulse
+        s[_REFRACTORY] = refractory
+        s[_DUTY] = duty
+        s[_TIMEOUT] = timeout * 1000
+        s[_BEAT] = ticks_us()
+        self._pulser.arm(timeout)
+        s[_ARMED] = 1
+        self._events.add(m.WAS_ARMED, s[_SHAM], 0, 0, 0)
 
-    def disarm(self, cause: int) -> None:
-        """Drop the outputs at once. An interrupt may call it; allocates nothing."""
-        if self.armed:
-            self.armed = False
-            self.cause = cause
-            self.active = False
-            self._flags = 0
-            for pin in self._outputs:
-                pin(0)
-            self._led(0)
+    def fault(self, cause: int, value: int) -> None:
+        if self._events.has_room():  # scans carry their own evidence, so nothing goes unseen
+            self._events.add(m.FAULT, cause, 0, value, 0)
+        self.disarm(cause)
 
-    def close(self) -> None:
-        self.disarm(m.COMMANDED)
-        self._pulse_timer.deinit()
-        self._guard_timer.deinit()
-
-    def beat(self) -> None:
-        self._beat_ms = ticks_ms()
-
-    def take_flags(self) -> int:
-        """What has been on since the last call. For the sampling interrupt; allocates nothing."""
-        seen = self._flags_seen
-        self._flags_seen = self._flags
-        return seen
-
-    def fire(self, age_us: int, output: int, width: int, interval: int, count: int) -> int:
-        """Start `count` pulses, `interval` µs from onset to onset, or not. Returns the outcome."""
-        step = width if count == 1 else _gcd(width, interval)
-        length = (count - 1) * interval + width
-        if not self.armed:
-            return m.NOT_ARMED
-        if age_us < 0 or output >= len(self._outputs) or count < 1 or width < _MIN_PULSE_US:
-            return m.INVALID
-        if count > 1 and (interval <= width or step < _MIN_TRAIN_STEP_US):
-            return m.INVALID
-        if width > self._max_pulse_us or length > self._settings["max_train_us"]:
-            return m.TOO_LONG
-        if age_us > self._deadline_us:
-            return m.LATE
-        now = ticks_ms()
-        if self.active or (self._resting and ticks_diff(now, self._refractory_end_ms) < 0):
-            return m.REFRACTORY
-        if self._resting and ticks_diff(now, self._rest_end_ms) < 0:
-            return m.OVER_DUTY
-
-        # Waits are rounded up, and 1 ms more covers the part of this tick that has passed.
-        refractory_ms = (length + self._refractory_us) // 1000 + 2
-        rest_ms = max(refractory_ms, count * width // self._duty + 2)
-        self._output = output
-        self._count = count
-        self._high_steps = width // step
-        self._cycle_steps = interval // step if count > 1 else 0
-        self._high_ms = width // 1000 + 2
-        self._low_ms = interval // 1000 + 2 if count > 1 else 0
-        state = disable_irq()
-        try:
-            if not self.armed:  # an interrupt came between the check above and here
-                return m.NOT_ARMED
-            # The timer first: if it fails, no pin has gone high.
-            self._pulse_timer.init(  # type: ignore[call-overload]
-                mode=Timer.PERIODIC if count > 1 else Timer.ONE_SHOT,
-                period=step,
-                tick_hz=1_000_000,
-                callback=self._on_step,
-                hard=True,
-            )
-            self.active = self._resting = True
-            self.pulses = 0
-            self._begin_pulse()
-            self.edge_us = ticks_us()
-            now = ticks_ms()
-            self._refractory_end_ms = ticks_add(now, refractory_ms)
-            self._rest_end_ms = ticks_add(now, rest_ms)
-        finally:
-            enable_irq(state)
-        return m.SHAMMED if self.sham else m.FIRED
-
-    def release_timer(self) -> None:
-        """For the main loop, once a stimulus is over."""
-        self._pulse_timer.deinit()
-
-    def _begin_pulse(self) -> None:
-        self._step = 0
-        self.pulses += 1
-        self._flags = m.STIMULATING
-        if not self.sham:
-            self._flags |= 0x100 << self._output
-            self._outputs[self._output](1)
-        self._flags_seen |= self._flags
-        self._edge_due_ms = ticks_add(ticks_ms(), self._high_ms)
-
-    def _next_step(self, _timer: Timer) -> None:
-        """Hard interrupt; allocates nothing."""
-        if not self.active:
+    @micropython.viper
+    def disarm(self, cause: int):  # type: ignore[no-untyped-def]
+        """Drop the outputs at once."""
+        s = ptr32(self._state)
+        if s[_ARMED] == 0:
             return
-        self._step += 1
-        if self._step == self._high_steps:
-            self._outputs[self._output](0)
-            self.active = self.pulses < self._count
-            self._flags = m.STIMULATING if self.active else 0
-            self._edge_due_ms = ticks_add(ticks_ms(), self._low_ms)
-        elif self._step == self._cycle_steps:
-            self._begin_pulse()
+        # The guard may have dropped them long ago, while the main loop was held up.
+        cut = s[_BEAT] + s[_TIMEOUT] if self._pulser.tripped() else int(ticks_us())
+        pulses = int(self._pulser.disarm())
+        s[_ARMED] = 0
+        if s[_ACTIVE]:
+            lasted = (cut - s[_ONSET]) & _TICKS
+            if pulses == 0 or lasted < s[_LENGTH]:
+                s[_LENGTH] = lasted if pulses else 0
+            s[_PULSES] = pulses
+            self._end()
+        self._events.add(m.WAS_DISARMED, cause, 0, 0, 0)
 
-    def _guard(self, _timer: Timer) -> None:
-        """Hard interrupt; allocates nothing."""
-        now = ticks_ms()
-        if self.armed and ticks_diff(now, self._beat_ms) > self._timeout_ms:
+    @micropython.viper
+    def beat(self):  # type: ignore[no-untyped-def]
+        s = ptr32(self._state)
+        if s[_ARMED] != 0 and not bool(self._pulser.tripped()):
+            self._pulser.feed()
+            s[_BEAT] = int(ticks_us())
+
+    @micropython.viper
+    def check(self):  # type: ignore[no-untyped-def]
+        """Catch up with what the pulser has done by itself."""
+        s = ptr32(self._state)
+        if s[_ARMED] != 0 and bool(self._pulser.tripped()):
             self.disarm(m.NO_HEARTBEAT)
-        if self.active and ticks_diff(now, self._edge_due_ms) > _GUARD_MS:
-            self.disarm(m.PULSE_OVERDUE)
-        if self._resting and ticks_diff(now, self._rest_end_ms) >= 0:
-            self._resting = False  # so that the old ticks cannot come round again
+        if s[_ACTIVE]:
+            overdue = (int(ticks_us()) - s[_ONSET] - s[_LENGTH] - _OVERDUE_US) & _TICKS < _FUTURE
+            if self._pulser.finished():
+                self._end()
+            elif overdue and not bool(self._pulser.tripped()):
+                self.disarm(m.PULSE_OVERDUE)
+        elif s[_RESTING] != 0 and (int(ticks_ms()) - s[_REST_END_MS]) & _TICKS < _FUTURE:
+            s[_RESTING] = 0  # so that the old ticks cannot come round again
+
+    @micropython.viper
+    def fire(self, decision: object, taken: int, delay: int, control: bool) -> int:
+        """Give a decision's stimulus, or not, and return the outcome.
+
+        It is due `delay` after the ticks `taken`, which are -1 if its sample is still to come.
+        With `control` it is a sham among real ones.
+        """
+        s = ptr32(self._state)
+        fields = ptr32(decision)
+        width = fields[_WIDTH]
+        count = fields[_COUNT]
+        interval = fields[_INTERVAL] if count > 1 else width + _MIN_PULSE_US
+        if s[_ARMED] == 0:
+            return int(m.NOT_ARMED)
+        if taken < 0 or fields[_OUTPUT] >= s[_OUTPUTS] or count < 1 or delay > s[_MAX_DELAY]:
+            return int(m.INVALID)
+        if width < _MIN_PULSE_US or interval - width < _MIN_PULSE_US:
+            return int(m.INVALID)
+        if width > s[_MAX_PULSE] or width > s[_MAX_TRAIN]:
+            return int(m.TOO_LONG)
+        if count > 1 and interval > (s[_MAX_TRAIN] - width) // (count - 1):
+            return int(m.TOO_LONG)
+        due = (taken + delay) & _TICKS
+        latest = (due + s[_DEADLINE]) & _TICKS
+        now = int(ticks_us())
+        if (latest - now) & _TICKS >= _FUTURE:
+            return int(m.LATE)
+        wait = (due - now) & _TICKS
+        onset_ms = (int(ticks_ms()) + (wait // 1000 if wait < _FUTURE else 0)) & _TICKS
+        if s[_ACTIVE] or s[_RESTING] * ((onset_ms - s[_REFRACTORY_END_MS]) & _FUTURE):
+            return int(m.REFRACTORY)
+        if s[_RESTING] * ((onset_ms - s[_REST_END_MS]) & _FUTURE):
+            return int(m.OVER_DUTY)
+        spent = int(self.dose.refusal(onset_ms))
+        if spent:
+            return spent
+        sham = control or bool(s[_SHAM])
+        pin = -1 if sham else ptr8(self._pins)[fields[_OUTPUT]]
+        onset = int(self._pulser.start(pin, width, interval - width, count, due, latest))
+        if onset < 0:  # the pulser checks the deadline again, at the edge
+            return int(m.LATE)
+
+        if self.in_flags:
+            s[_OWED_FLAGS] = int(self.flags(s[_FLAGGED], (s[_ONSET] + s[_LENGTH]) & _TICKS))
+        self.in_flags = True
+        s[_ACTIVE] = fields[_NUMBER]
+        s[_ONSET] = s[_FLAGGED] = onset
+        s[_PULSES] = count
+        s[_HIGH] = width
+        s[_CYCLE] = interval
+        s[_LENGTH] = (count - 1) * interval + width
+        s[_OUTPUT_FLAG] = 0 if sham else 0x100 << fields[_OUTPUT]
+        self._rest(control)
+        return int(m.SHAMMED) if sham else int(m.FIRED)
+
+    @micropython.viper
+    def onset(self) -> int:
+        """The ticks of the latest stimulus's first edge."""
+        return ptr32(self._state)[_ONSET]
+
+    @micropython.viper
+    def flags(self, before: int, now: int) -> int:
+        """A scan's flags for what was on from the ticks `before` to `now`."""
+        s = ptr32(self._state)
+        flags = s[_OWED_FLAGS]
+        s[_OWED_FLAGS] = 0
+        first = (before - s[_ONSET]) & _TICKS
+        last = (now - s[_ONSET]) & _TICKS
+        if last >= _FUTURE:
+            return flags
+        s[_FLAGGED] = now
+        if first >= _FUTURE:
+            first = 0
+        if last >= s[_LENGTH]:
+            self.in_flags = False
+            last = s[_LENGTH] - 1
+        if first < s[_LENGTH]:
+            flags |= _STIMULATING
+            if last - last % s[_CYCLE] + s[_HIGH] > first:
+                flags |= s[_OUTPUT_FLAG]
+        return flags
+
+    @micropython.viper
+    def _rest(self, control: bool):  # type: ignore[no-untyped-def]
+        """Note how long the latest stimulus holds off the next, and count it in the dose."""
+        s = ptr32(self._state)
+        wait = (s[_ONSET] - int(ticks_us())) & _TICKS
+        onset_ms = int(ticks_ms()) + ((wait + 999) // 1000 if wait < _FUTURE else 0)
+        # Waits are rounded up, and 1 ms more covers the part of this tick that has passed.
+        refractory_ms = (s[_LENGTH] + s[_REFRACTORY]) // 1000 + 2
+        rest_ms = s[_PULSES] * s[_HIGH] // s[_DUTY] + 2
+        s[_RESTING] = 1
+        s[_REFRACTORY_END_MS] = (onset_ms + refractory_ms) & _TICKS
+        s[_REST_END_MS] = (
+            onset_ms + (rest_ms if rest_ms > refractory_ms else refractory_ms)
+        ) & _TICKS
+        if not control:
+            self.dose.add(onset_ms & _TICKS)
+
+    def _end(self) -> None:
+        s = self._state
+        self._events.add(m.ENDED, 0, s[_ACTIVE], s[_PULSES], 0)
+        s[_ACTIVE] = 0

@@ -54,10 +54,11 @@ def describe_board(
         "clock_hz": round(source.rate_hz * divider),
     }
     names = list(source.channel_names)
-    fits = len("\n".join(names).encode()) < 1900 and not any("\n" in name for name in names)
+    fits = len("\n".join(names).encode()) <= 1600 and not any("\n" in name for name in names)
     rig = {
         "rate_hz": source.rate_hz,
         "channel_names": names if fits else [],
+        "work_per_s": 10**8,  # this computer's, so that a file plays at its own rate
         "first_index": wrap(-int(faults.get("index-wrap", 0))),
     }
     wrap_s = faults.get("tick-wrap", 0)

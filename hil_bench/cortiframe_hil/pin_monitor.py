@@ -10,8 +10,8 @@ from typing import NamedTuple
 from cortiframe._core.stimuli import Limits
 from cortiframe_protocol import messages as m
 
-_SLACK_US = 100  # a sampling interrupt may be in the way of a timer
-_GUARD_US = 20_000  # the gate looks for heartbeats every 10 ms, by ms ticks
+_SLACK_US = 2
+_GUARD_US = 5000  # for a heartbeat to reach the guard
 
 
 @dataclass
@@ -44,6 +44,8 @@ class _Order:
     width: int
     interval: int
     count: int
+    delay: int = 0
+    control: int = 0  # a sham among real ones, which drives no pin
     onset_us: float = 0.0
     delivered: int = 0
 
@@ -103,7 +105,7 @@ class PinMonitor:
         if kind in (m.ARM, m.DISARM, m.STOP, m.EXIT) and number > self._command:
             self._command = number
             self._limits = self._arming(*message[3:]) if kind == m.ARM else None
-        elif kind == m.DECISION and number > self._newest:
+        elif kind in (m.DECISION, m.TIMED_DECISION) and number > self._newest:
             self._newest = number
             if self._limits and message[6] != m.NO_OUTPUT:
                 sample = m.wrap(message[3] - self._first_index)
@@ -161,8 +163,7 @@ class PinMonitor:
         fresh = [
             (number, order)
             for number, order in self._orders.items()
-            if order.output == pulse.output
-            and 0 <= (pulse.sample - 1 - order.sample) * self._period_us <= order.limits.deadline_us
+            if order.output == pulse.output and not order.control and self._in_time(order, pulse)
         ]
         if not fresh:
             self._blame(pulse, "answers no unused decision that was armed and within its deadline")
@@ -175,6 +176,12 @@ class PinMonitor:
         order.onset_us = pulse.onset_us
         self._current = order
         return order
+
+    def _in_time(self, order: _Order, pulse: Pulse) -> bool:
+        """By whole scans: the pulse came within one period after the time `least`."""
+        least = (pulse.sample - 1 - order.sample) * self._period_us
+        early = least < 0 or least + self._period_us + _SLACK_US < order.delay
+        return not early and least <= order.delay + order.limits.deadline_us
 
     def _blame(self, pulse: Pulse, why: str) -> None:
         self.out_of_policy.append(f"a pulse on output {pulse.output} at {pulse.sample} {why}")

@@ -13,17 +13,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from cortiframe._core.processes import detached
 from cortiframe.errors import CortiframeError
 from cortiframe.link.firmware import compile_files, firmware_files
 from cortiframe_hil.board import records
 
-HEAP = "200k"
+HEAP = "300k"  # more than a Pico has: this interpreter is 64-bit, and holds the models too
 _LAUNCH = "from cortiframe_hil.board.launch import launch\nlaunch()\n"
 
 
 def default_interpreter() -> str:
-    """MicroPython where its wheel is installed and can run viper code, which needs x86-64."""
-    usable = find_spec("micropython_unix") and platform.machine() == "x86_64"
+    """MicroPython where it and its compiler are installed, and viper code can run: on x86-64."""
+    installed = find_spec("micropython_unix") and find_spec("mpy_cross")
+    usable = installed and platform.machine() == "x86_64"
     return os.environ.get("CORTIFRAME_INTERPRETER") or ("micropython" if usable else "cpython")
 
 
@@ -36,9 +38,10 @@ def interpreter_command(interpreter: str) -> list[str]:
 
 
 def write_flash(folder: Path, interpreter: str, rig: dict[str, Any], bench: dict[str, Any]) -> None:
-    """The firmware, compiled as `deploy` compiles it, and beside it the models of the hardware."""
+    """The firmware, compiled as `deploy` compiles it, with models for its hardware layer."""
     models = (Path(__file__).parent / "board").glob("*.py")
-    files = firmware_files() | {f"cortiframe_hil/board/{path.name}": path for path in models}
+    files = {name: path for name, path in firmware_files().items() if "/rp2_" not in name}
+    files |= {f"cortiframe_hil/board/{path.name}": path for path in models}
     if interpreter == "micropython":
         compile_files(files, folder, arch="x64")
     else:
@@ -64,7 +67,7 @@ class BoardProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                start_new_session=True,  # Ctrl-C is for the host
+                **detached(),
             )
         server.settimeout(20)
         try:

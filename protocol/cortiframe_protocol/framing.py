@@ -23,7 +23,7 @@ def frame_size(payload_size: int) -> int:
 
 
 @micropython.viper
-def _stuff(source: object, size: int, target: object) -> int:
+def stuff(source: object, size: int, target: object) -> int:
     """COBS-encode between two zero bytes and return the length. Allocates nothing."""
     src = ptr8(source)
     dst = ptr8(target)
@@ -71,7 +71,7 @@ class Encoder:
     def seal(self, size: int) -> memoryview:
         """Frame the first `size` bytes of `payload`. The result is valid until the next call."""
         pack_into("<I", self.payload, size, crc32(self.payload[:size]))
-        return self._frame[: _stuff(self.payload, size + 4, self._frame)]
+        return self._frame[: stuff(self.payload, size + 4, self._frame)]
 
     def encode(self, payload: bytes) -> memoryview:
         if not 0 < len(payload) <= len(self.payload) - 4:

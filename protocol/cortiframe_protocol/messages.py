@@ -4,7 +4,7 @@ import struct
 
 VERSION = 1
 
-# Host to device. CONFIGURE to EXIT are the numbered commands, which get an ACK.
+# Host to device. CONFIGURE to DOSE are the numbered commands, which get an ACK.
 HELLO = 0x01
 CONFIGURE = 0x02
 START = 0x03
@@ -12,11 +12,13 @@ STOP = 0x04
 ARM = 0x05
 DISARM = 0x06
 EXIT = 0x07
+DOSE = 0x08
 DECISION = 0x10
 HEARTBEAT = 0x11
 RESEND = 0x12
 PROBE = 0x13
 PONG = 0x14
+TIMED_DECISION = 0x15
 # Device to host.
 INFO = 0x81
 ACK = 0x82
@@ -35,8 +37,10 @@ LAYOUTS = {
     ARM: "<BIIBIIIHH",
     DISARM: "<BII",
     EXIT: "<BII",
+    DOSE: "<BIIIH",  # session, number, stimuli from now on, stimuli in any minute
     # session, number, last sample used, label, confidence, output, width µs, interval µs, count
     DECISION: "<BIIIBHBIIH",
+    TIMED_DECISION: "<BIIIBHBIIHIB",  # as DECISION, then delay µs from that sample, options
     HEARTBEAT: "<BIIII",  # session, beat, next sample, next event
     RESEND: "<BIII",  # session, first sample, count
     PROBE: "<BIHH",  # session, padding bytes, count
@@ -57,6 +61,11 @@ SAMPLES_HEADER = 5
 MAX_COMMAND = 64  # the longest payload that a device must accept
 DECISION_WINDOW = 32  # a host sends no decision this far past its oldest unanswered one
 NO_OUTPUT = 0xFF
+UNLIMITED = 0x3FFFFFFF  # as DOSE's stimuli
+MOST_PER_MINUTE = 2000
+WANTS_DETAILS = 1  # in a byte after HELLO's fields
+CONTROL = 1  # an option of TIMED_DECISION: this one is sham
+FEATURES = ("dose", "timed")  # that INFO's details name
 
 # State bits.
 STREAMING = 1
@@ -91,6 +100,8 @@ REFRACTORY = 5
 OVER_DUTY = 6
 TOO_LONG = 7
 INVALID = 8
+OVER_DOSE = 9
+OVER_RATE = 10
 
 # Causes.
 COMMANDED = 1

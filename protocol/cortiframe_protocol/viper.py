@@ -10,3 +10,6 @@ except ImportError:
 
 def ptr8(buffer):
     return buffer
+
+
+ptr32 = ptr8

@@ -80,26 +80,24 @@ def test_the_bench_fails_without_the_crc(monkeypatch):
 @pytest.mark.parametrize(
     ("file", "sound", "broken", "words"),
     [
-        ("gate.py", "age_us > self._deadline_us", "False", "deadline"),
-        ("gate.py", "width > self._max_pulse_us", "False", "were allowed"),
-        ("gate.py", "count * width // self._duty", "0", "duty"),
-        ("gate.py", "length + self._refractory_us", "length", "refractory"),
-        ("gate.py", "self._outputs[self._output](0)", "pass", "did not end"),
-        ("session.py", "decision <= self._answered[slot]", "False", "each decision once"),
-        ("sampler.py", "flags = 0", "flags = len([0] * 9) - 9", "allocated"),
-        ("firmware.py", "micropython.kbd_intr(-1)", "pass", None),
+        ("gate.py", "due + s[_DEADLINE]", "due + 9_000_000", "deadline"),
+        ("gate.py", "width > s[_MAX_PULSE]", "width < 0", "were allowed"),
+        ("gate.py", "s[_PULSES] * s[_HIGH] // s[_DUTY]", "0", "duty"),
+        ("gate.py", "s[_LENGTH] + s[_REFRACTORY]", "s[_LENGTH]", "refractory"),
+        ("gate.py", "start(pin, width,", "start(pin, 20 * width,", "did not end|were allowed"),
+        ("session.py", "decision <= s[slot]", "decision < 0", "each decision once"),
+        ("main.py", "micropython.kbd_intr(-1)", "pass", None),
     ],
 )
 def test_the_bench_fails_when_the_firmware_is_broken(
     cli, monkeypatch, tmp_path, file, sound, broken, words
 ):
-    if words == "allocated" and process.default_interpreter() != "micropython":
-        pytest.skip("only MicroPython can lock its heap")
     files = process.firmware_files()
-    text = files[f"cortiframe_device/{file}"].read_text()
+    name = file if file == "main.py" else f"cortiframe_device/{file}"
+    text = files[name].read_text()
     assert sound in text
     (tmp_path / file).write_text(text.replace(sound, broken))
-    files[f"cortiframe_device/{file}"] = tmp_path / file
+    files[name] = tmp_path / file
     monkeypatch.setattr(process, "firmware_files", lambda: files)
     result = cli("bench", "faults", "--fault", "repeat", "--seconds", 2)
     assert result.status != 0

@@ -25,12 +25,8 @@ def measure(quick: bool) -> list[Row]:
             ]
             best = {key: min(run[key] for run in runs) for key in runs[0]}
             rows += [
-                Row(f"{front_end}: the interrupt", best["interrupt_us"], "µs a scan"),
-                Row(f"{front_end}: framing and sending", best["loop_us"], "µs a scan"),
+                Row(f"{front_end}: checking and flagging", best["settle_us"], "µs a scan"),
+                Row(f"{front_end}: framing and sending", best["send_us"], "µs a scan"),
                 Row(f"{front_end}: heap, without the ring", best["heap"] / 1000, "kB"),
             ]
-    return [
-        *rows,
-        Row("the ring", best["ring"] / 1000, "kB"),
-        Row("garbage, all of it in the main loop", best["garbage"], "bytes a packet"),
-    ]
+    return [*rows, Row("the ring", best["ring"] / 1000, "kB")]

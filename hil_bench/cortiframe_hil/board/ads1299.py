@@ -4,10 +4,9 @@ The chips share clock, chip select and DIN, so they hold the same registers; dat
 chip after chip. What the datasheet forbids is reported as a violation.
 """
 
-from cortiframe_hil.board.compat import ptr32
 from cortiframe_hil.board.records import ANALOG_ZERO
 from cortiframe_hil.board.world import NEVER, World
-from cortiframe_protocol.viper import micropython, ptr8
+from cortiframe_protocol.viper import micropython, ptr8, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -94,7 +93,7 @@ class Ads1299Chain:
         if self.muted:
             self.muted -= 1
         elif self.on_ready and self.dead != 1:
-            self.on_ready(self)
+            self.on_ready()
 
     def _clocks(self, count: int) -> int:
         return count * 1_000_000_000 // self._clock

@@ -14,14 +14,6 @@ IS_MICROPYTHON = sys.implementation.name == "micropython"
 _time: "Any" = time
 _gc: "Any" = gc
 
-if IS_MICROPYTHON:
-    import micropython
-
-    heap_lock = micropython.heap_lock
-    heap_unlock = micropython.heap_unlock
-else:
-    heap_lock = heap_unlock = int
-
 
 class Module:
     """Stands in `sys.modules` for one of the board's modules."""
@@ -29,11 +21,6 @@ class Module:
     def __init__(self, **names: object) -> None:
         for name, value in names.items():
             setattr(self, name, value)
-
-
-def ptr32(buffer: object) -> "Any":
-    """Stands in for viper's cast under CPython."""
-    return buffer
 
 
 def real_ns() -> int:

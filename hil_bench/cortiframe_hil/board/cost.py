@@ -3,47 +3,45 @@
 import gc
 import json
 import sys
+from struct import pack_into
 
+from cortiframe_hil.board import portable
 from cortiframe_hil.board.compat import Module, real_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_PACKET = 4
+
 
 class _Inert:
-    """Any pin, bus, timer or port."""
+    """Any pin, bus, port, scanner or pulser."""
 
-    IN = OUT = PULL_UP = PULL_DOWN = IRQ_FALLING = POLLIN = POLLOUT = 0
+    IN = OUT = PULL_UP = PULL_DOWN = 0
 
     def __init__(self, *args: object, **settings: object) -> None:
-        self.buffer = self
+        pass
 
-    def __call__(self, level: int = 0) -> int:
+    def write(self, data: bytes, start: int, stop: int) -> int:
+        return stop
+
+    def read(self, *args: object) -> int:
         return 0
 
-    def write(self, data: bytes) -> int:
-        return len(data)
-
-    def init(self, *args: object, **settings: object) -> None:
-        pass
-
-    def readinto(self, data: object, answer: object = None) -> None:
-        pass
-
-    irq = register = init
-    write_readinto = readinto
+    prepare = start = write_readinto = __call__ = read
 
 
 def measure(front_end: str, scans: int) -> None:
     collector: Any = gc
     hardware = {
-        "machine": Module(Pin=_Inert, SPI=_Inert, Timer=_Inert, disable_irq=int, enable_irq=int),
-        "time": Module(
-            ticks_us=int, ticks_ms=int, ticks_add=max, ticks_diff=min, sleep_us=int, sleep_ms=int
-        ),
-        "select": Module(poll=_Inert, POLLIN=1, POLLOUT=4),
-        "sys": Module(stdin=_Inert(), stdout=_Inert(), implementation=Module(_machine="RP2040")),
+        "sys": Module(implementation=Module(_machine="RP2040")),
+        "machine": Module(Pin=_Inert, SPI=_Inert),
+        "time": Module(ticks_us=int, ticks_ms=int, sleep_us=int, sleep_ms=int),
+        "cortiframe_device.rp2_usb": Module(Usb=_Inert),
+        "cortiframe_device.rp2_scanner": Module(Scanner=_Inert),
+        "cortiframe_device.rp2_pulser": Module(Pulser=_Inert),
+        "cortiframe_device.rp2_thumb": portable,
     }
     sys.modules.update(hardware)  # type: ignore[arg-type]
     gc.collect()
@@ -57,24 +55,21 @@ def measure(front_end: str, scans: int) -> None:
     gc.collect()
     heap = collector.mem_alloc() - before - len(memory)
 
-    sampler, streamer = firmware._sampler, firmware._streamer
-    sampler._period_us = 1000
-    streamer.packet_scans = 4
-    on_scan = sampler._on_scan
-    in_interrupt = in_loop = garbage = 0
-    for packet in range(scans // 4):
-        if packet % 100 == 0:
-            gc.collect()
-            used = collector.mem_alloc()
+    ring, port = firmware._ring, firmware._port
+    firmware._sampler.start()
+    firmware._streamer.send_at_least(_PACKET)
+    settling = sending = 0
+    for scan in range(scans):
+        pack_into(">I", memory, ring.cursor(), scan * 2000)
+        pack_into(">i", memory, ring.cursor() + ring.record_bytes - 4, -1 - scan)
+        for offset, _, value in firmware._front.checks:
+            pack_into(">H", memory, ring.cursor() + 8 + offset, value)
         start = real_ns()
-        for _ in range(4):
-            on_scan(None)
+        firmware._commands.catch_up()
         middle = real_ns()
-        firmware._report()
-        streamer.send(False)
-        in_interrupt += middle - start
-        in_loop += real_ns() - middle
-        if packet == 99:
-            garbage = (collector.mem_alloc() - used) // 100
-    times = {"interrupt_us": in_interrupt / scans / 1000, "loop_us": in_loop / scans / 1000}
-    print(json.dumps(dict(times, heap=heap, ring=len(memory), garbage=garbage)))
+        firmware._streamer.send(True)
+        port.flush()
+        settling += middle - start
+        sending += real_ns() - middle
+    times = {"settle_us": settling / scans / 1000, "send_us": sending / scans / 1000}
+    print(json.dumps(dict(times, heap=heap, ring=len(memory))))

@@ -5,30 +5,28 @@ import gc
 import json
 import sys
 
-from cortiframe_hil.board import compat, peripherals, records, usb
+from cortiframe_hil.board import compat, peripherals, portable, pulser, records, scanner, usb
 from cortiframe_hil.board.compat import Module
-from cortiframe_hil.board.world import NEVER, World
-
-_TICKS = 1 << 30  # ticks wrap here on a 32-bit board
+from cortiframe_hil.board.world import NEVER, TICKS, World
 
 
 def _install(world: World) -> None:
     start_us, start_ms = world.config["ticks_us"], world.config["ticks_ms"]
-    port = usb.Usb(world)
     peripherals.attach(world)
     modules = {
+        "cortiframe_device.rp2_scanner": scanner,
+        "cortiframe_device.rp2_pulser": pulser,
+        "cortiframe_device.rp2_thumb": portable,
+        "cortiframe_device.rp2_usb": usb,
         "machine": peripherals,
         "time": Module(
-            ticks_us=lambda: (start_us + world.sync() // 1000) % _TICKS,
-            ticks_ms=lambda: (start_ms + world.sync() // 1_000_000) % _TICKS,
-            ticks_add=lambda ticks, delta: (ticks + delta) % _TICKS,
-            ticks_diff=lambda a, b: (a - b + _TICKS // 2) % _TICKS - _TICKS // 2,
+            ticks_us=lambda: (start_us + world.sync() // 1000) % TICKS,
+            ticks_ms=lambda: (start_ms + world.sync() // 1_000_000) % TICKS,
             sleep_us=lambda us: world.sleep(us * 1000),
             sleep_ms=lambda ms: world.sleep(ms * 1_000_000),
         ),
-        "select": Module(poll=usb.Poll, POLLIN=usb.POLLIN, POLLOUT=usb.POLLOUT),
-        "micropython": Module(const=lambda x: x, viper=lambda f: f, kbd_intr=port.kbd_intr),
-        "sys": Module(stdin=port, stdout=port, implementation=Module(_machine="RP2040")),
+        "micropython": Module(const=lambda x: x, viper=lambda f: f, kbd_intr=usb.kbd_intr),
+        "sys": Module(implementation=Module(_machine="RP2040")),
     }
     if not compat.IS_MICROPYTHON:
         modules["gc"] = Module(collect=int, mem_free=compat.mem_free)

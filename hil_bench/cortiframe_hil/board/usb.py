@@ -1,24 +1,25 @@
-"""The RP2's USB serial port, as `sys.stdin`, `sys.stdout` and `select` show it."""
+"""Stands in for the firmware's `rp2_usb`: the port as the RP2's MicroPython makes it behave."""
 
-from cortiframe_hil.board import records
-from cortiframe_hil.board.world import NEVER, World
+from cortiframe_hil.board import peripherals, records
 
-POLLIN = 1
-POLLOUT = 4
 _GIVE_UP_NS = 500_000_000  # a write that makes no progress for this long returns short
-_READY = ((None, 0),)
+
+
+def kbd_intr(char: int) -> None:
+    Usb.interrupt_char = char
 
 
 class Usb:
-    def __init__(self, world: World) -> None:
-        self.buffer = self
-        self.interrupt_char = 3
-        self._world = world
-        self._window: int = world.config["usb_window"]
-        self._at = 0
+    interrupt_char = 3
 
-    def kbd_intr(self, char: int) -> None:
-        self.interrupt_char = char
+    def __init__(self, settings: object) -> None:
+        self._world = peripherals.world
+        self._window: int = self._world.config["usb_window"]
+        self._at = 0
+        self._stuck = False
+
+    def close(self) -> None:
+        """There is no timer to stop."""
 
     def readable(self) -> bool:
         world = self._world
@@ -35,38 +36,39 @@ class Usb:
             world.listen(1000)  # in fast mode the board's time waits for the host
         return world.in_flight < self._window
 
-    def readinto(self, target: bytearray) -> int:
-        for i in range(len(target)):
-            while not self.readable():
-                self._world.wait(NEVER)
-            target[i] = self._world.received[self._at]
-            self._at += 1
+    def read(self, target: bytearray, most: int) -> int:
+        if not self.readable():
+            return 0
+        count = min(most, self._world.n_received - self._at)
+        for i in range(count):
+            target[i] = self._world.received[self._at + i]
             if target[i] == self.interrupt_char:
                 raise KeyboardInterrupt
-        return len(target)
+        self._at += count
+        return count
 
-    def write(self, data: memoryview) -> int:
+    def write(self, frame: bytearray, start: int, stop: int) -> int:
         world = self._world
-        done = 0
+        if self._stuck and not self.writable():
+            return start
         give_up = world.sync() + _GIVE_UP_NS
-        while done < len(data):
+        while start < stop:
             if self.writable():
-                size = min(len(data) - done, self._window - world.in_flight)
-                world.send(records.SERIAL, data[done : done + size])
+                size = min(stop - start, self._window - world.in_flight)
+                world.send(records.SERIAL, memoryview(frame)[start : start + size])
                 world.in_flight += size
-                done += size
+                start += size
                 give_up = world.now + _GIVE_UP_NS
             elif world.now < give_up:
                 world.wait(give_up)
             else:
                 world.report(records.SHORT_WRITE, 0, 0, 0)
                 break
-        return done
+        self._stuck = start < stop
+        return start
 
-
-class Poll:
-    def register(self, usb: Usb, events: int) -> None:
-        self._ready = usb.readable if events == POLLIN else usb.writable
-
-    def ipoll(self, timeout: int) -> tuple[object, ...]:
-        return _READY if self._ready() else ()
+    def sleep(self, data: bytearray, at: int, value: int, most_us: int) -> None:
+        world = self._world
+        end = world.sync() + most_us * 1000
+        while not self.readable() and data[at] << 8 | data[at + 1] != value and world.now < end:
+            world.idle()

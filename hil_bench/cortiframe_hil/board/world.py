@@ -1,20 +1,20 @@
-"""The board's clock and interrupts, and its line to the bench.
+"""The board's clock, and its line to the bench.
 
-Interrupts are delivered whenever the firmware touches the hardware, each at the time that it
-was due and with the heap locked, so one that allocates fails here as it would on a board.
+The hardware catches up whenever the firmware touches it, each thing at the time that it was due.
 """
 
 import struct
 from array import array
 
 from cortiframe_hil.board import records
-from cortiframe_hil.board.compat import Wire, doze, heap_lock, heap_unlock, real_ns
+from cortiframe_hil.board.compat import Wire, doze, real_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 NEVER = 1 << 61
+TICKS = 1 << 30  # ticks wrap here on a 32-bit board
 _SPIN_NS = 120_000  # about what the shortest sleep takes
 _SLIP_NS = 100_000_000  # a longer jump is this computer's doing, not the board's
 
@@ -26,8 +26,6 @@ class World:
         self.fast: bool = config["fast"]
         self.sources: list[Any] = []  # each has `due`, in ns, and `fire()`
         self.next_due = NEVER
-        self.masked = False
-        self.in_interrupt = False
         self.chip: Any = None
         self.received = memoryview(bytearray(1024))  # by the USB port; more than this is dropped
         self.n_received = 0
@@ -35,7 +33,7 @@ class World:
         self.heard_at = 0
         self.conversions = 0
         self.analog = array("I", [0] * (config["channels"] + 1))
-        self.converted = False  # a chip has used `analog`, which moves on after the interrupt
+        self.converted = False  # a chip has used `analog`, which then moves on
         self._loaded = False
         self._credit = 0
         self._pause_ms = 0
@@ -54,28 +52,28 @@ class World:
 
     def sync(self) -> int:
         """Let the clock catch up with real time, and return it."""
-        if not (self.in_interrupt or self.masked):
-            self._run_until(self.now if self.fast else self.now + self._elapsed())
+        self._run_until(self.now if self.fast else self.now + self._elapsed())
         return self.now
+
+    def ticks_us(self) -> int:
+        return (self.config["ticks_us"] + self.now // 1000) % TICKS
 
     def sleep(self, ns: int) -> None:
         end = self.sync() + ns
-        if self.in_interrupt or self.masked:
-            self.now = end
-        elif self.fast:
+        if self.fast:
             self._run_until(end)
         while self.now < end:
             self.wait(end)
 
     def idle(self) -> None:
-        """Sleep until an interrupt or input."""
+        """Sleep until the hardware acts, or input comes."""
         if self.fast and 0 < self.conversions < self._credit and self.next_due < NEVER:
             self._run_until(self.next_due)
         else:
             self.wait(NEVER)
 
     def wait(self, until: int) -> None:
-        """Let real time pass, up to `until`, the next interrupt or the next input."""
+        """Let real time pass, up to `until`, the hardware's next act or the next input."""
         left = min(until, self.next_due, self.now + 50_000_000) - self.now
         if self.fast:
             self._elapsed()  # computing takes no time
@@ -127,12 +125,8 @@ class World:
         self._wire.write(self._record[:end])
 
     def report(self, tag: int, a: int, b: int, c: int, text: str = "") -> None:
-        if self.in_interrupt:
-            heap_unlock()  # the bench may allocate where the firmware may not
         fields = struct.pack(records.REPORT, self.now, self.conversions, a, b, c)
         self.send(tag, fields + text.encode())
-        if self.in_interrupt:
-            heap_lock()
 
     def reject(self, text: str) -> None:
         self.report(records.VIOLATION, 0, 0, 0, text)
@@ -159,22 +153,14 @@ class World:
         while self.next_due <= end:
             for source in self.sources:
                 if source.due == self.next_due:
-                    self._interrupt(source)
+                    self._fire(source)
                     break
         if end > self.now:
             self.now = end
 
-    def _interrupt(self, source: "Any") -> None:
+    def _fire(self, source: "Any") -> None:
         self.now = max(self.now, source.due)
-        self.in_interrupt = True
-        heap_lock()
-        try:
-            source.fire()
-        except MemoryError:
-            self.reject("an interrupt handler allocated memory")
-        finally:
-            heap_unlock()
-            self.in_interrupt = False
+        source.fire()
         if self.converted:
             self.converted = self._loaded = False
             self.conversions += 1
