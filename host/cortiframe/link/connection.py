@@ -35,9 +35,10 @@ class Identity(NamedTuple):
 class Connection:
     def __init__(self, port: str, *, baud: int = DEFAULT_BAUD) -> None:
         self.name = port
-        self.session = secrets.randbelow(2**30 - 1) + 1  # a small integer on the board
+        self.session = _draw_session()
         self.decoder = Decoder(unstuff=unstuff)
         self.bytes_read = 0
+        self.transcript: bytearray | None = None  # if set, it gets every byte that is read
         self._baud = baud
         self._encoder = Encoder(m.MAX_COMMAND)
         self._number = 0
@@ -58,7 +59,10 @@ class Connection:
         self._port = Port(self.name, self._baud)
 
     def send(self, kind: int, *fields: int) -> None:
-        self._port.write(self._encoder.encode(m.pack(kind, self.session, *fields)))
+        self.write(self._encoder.encode(m.pack(kind, self.session, *fields)))
+
+    def write(self, data: bytes | memoryview) -> None:
+        self._port.write(data)
 
     def receive(self, timeout_s: float) -> list[bytes]:
         if self._backlog:
@@ -115,6 +119,8 @@ class Connection:
     def _read(self, timeout_s: float) -> list[bytes]:
         data = self._port.read(timeout_s)
         self.bytes_read += len(data)
+        if self.transcript is not None:
+            self.transcript += data
         return self.decoder.feed(data) if data else []
 
     def _ask(
@@ -135,6 +141,14 @@ class Connection:
             f"the device on {self.name} stays silent (no answer in {timeout_s:g} s); check the "
             "port, and that `cortiframe deploy` has put the firmware on it"
         )
+
+
+def _draw_session() -> int:
+    """One whose greeting holds no Ctrl-C, which would end firmware that is still starting."""
+    while True:
+        session = secrets.randbelow(2**30 - 1) + 1  # a small integer on the board
+        if 0x03 not in Encoder(m.MAX_COMMAND).encode(m.pack(m.HELLO, session, m.VERSION)):
+            return session
 
 
 def _identity(payload: bytes) -> Identity:

@@ -12,6 +12,7 @@ from cortiframe.link.connection import DEFAULT_BAUD, Connection
 from cortiframe.link.decision_exchange import DecisionExchange
 from cortiframe.link.missing_samples import MissingSamples
 from cortiframe.link.port import LinkLost
+from cortiframe.link.sample_watch import SampleWatch
 from cortiframe.signals import default_names
 from cortiframe.streams import Block, Event, Source, StreamInfo
 from cortiframe_kernels import unpack_scans
@@ -20,16 +21,45 @@ from cortiframe_protocol import messages as m
 _HEARTBEAT_S = 0.05
 _AHEAD_S = 0.015  # the heartbeat goes early when samples outrun the clock, as on a fast bench
 _SILENCE_S = 1.5  # the device speaks at least every 0.1 s
-_MOST_BARE_STATUSES = 50  # five seconds of them with no samples between
 _SETTLE_S = 3.0
 
 
 class Device(Source):
-    """The board on a serial port or pyserial URL, configured and ready to start.
+    """The board on a serial port, configured and ready to start.
 
-    `rate_hz` and `gain` default to the board's own. `input` is "electrodes", "test" (the chip's
-    square wave) or "shorted". Packets of `packet_ms` trade latency for processor time. After an
-    unplug or a reset it is sought for `reconnect_s`, and comes back disarmed.
+    After an unplug or a reset it is sought again, and comes back disarmed. Its methods are those
+    of `Source`, which a `Rig` calls.
+
+    Parameters
+    ----------
+    port : str
+        A serial port or a pyserial URL.
+    rate_hz : float, optional
+        The sampling rate, in Hz; by default the board's own.
+    gain : int, optional
+        The front end's gain; by default the board's own.
+    input : {"electrodes", "test", "shorted"}, default "electrodes"
+        What is sampled. The test signal is the chip's square wave.
+    packet_ms : float, default 6.0
+        The samples in a packet, in ms. Shorter ones trade processor time for latency.
+    baud : int, default 3000000
+        The bits a second of a UART adapter. USB ignores it.
+    reconnect_s : float, default 30.0
+        How long a lost board is sought, in s.
+
+    Attributes
+    ----------
+    identity : Identity
+        What the board says of itself, such as its front end and the scans that its ring holds.
+    info : StreamInfo
+        The channels, the exact rate and the microvolts of a count.
+    health : LinkHealth
+        Whether it is connected and armed, and the counts of damage and repair.
+
+    Raises
+    ------
+    CortiframeError
+        If no firmware answers, it refuses the settings, or the link is too slow for them.
     """
 
     def __init__(
@@ -64,10 +94,11 @@ class Device(Source):
         self._reconnect_s = reconnect_s
         self._holes = MissingSamples()
         self._answers = DecisionExchange()
+        self._watch = SampleWatch()
         self._out: list[Block | Event] = []
         self._offset = identity.next_index  # the device's index less ours
         self._restarted = False  # the offset is a guess until samples come
-        self._beat = self._beat_head = self._bare_statuses = 0
+        self._beat = self._beat_head = 0
         self._beat_at = self._heard_at = self._lost_at = 0.0
         self._stopped_at: float | None = None
 
@@ -109,7 +140,13 @@ class Device(Source):
         self._send_decisions(perf_counter())
 
     def request_echo(self, padding: int) -> None:
-        """Have the device time a bare round trip; the result comes as an `echo` event."""
+        """Have the device time a bare round trip; the result comes as an `echo` event.
+
+        Parameters
+        ----------
+        padding : int
+            The bytes to add to the device's half of it.
+        """
         self._send(m.PROBE, padding, 1)
 
     def arm(self, limits: Limits, *, sham: bool = False) -> None:
@@ -137,6 +174,12 @@ class Device(Source):
         payloads = self._link.receive(min(timeout_s, 0.005) if self._holes else timeout_s)
         now = perf_counter()
         if payloads:
+            kinds = [payload[0] for payload in payloads]
+            if m.SAMPLES in kinds or m.RESENT in kinds:
+                self._watch.sampled()
+            elif not self._stopped_at:
+                damaged = self._link.decoder.bad_frames
+                self._watch.heard(now - self._heard_at, kinds.count(m.STATUS), damaged)
             self._heard_at = now
         elif now - self._heard_at > _SILENCE_S:
             raise LinkLost("the device has gone silent")
@@ -148,8 +191,10 @@ class Device(Source):
                 self._on_samples(message, payload, now)
             elif message[0] == m.STATUS:
                 self._on_status(message)
-            elif message[0] == m.EVENT and not self._restarted:
-                self._on_event(message)
+            elif message[0] == m.EVENT:
+                self._watch.overran |= message[2:4] == (m.FAULT, m.OVERRUN)
+                if not self._restarted:
+                    self._on_event(message)
             elif message[0] == m.PING:
                 self._send(m.PONG, message[1])
         if self._holes:
@@ -173,7 +218,6 @@ class Device(Source):
             if message[0] == m.RESENT:
                 self.health.resent_samples += span[1] - span[0]
         if message[0] == m.SAMPLES:
-            self._bare_statuses = 0
             self.clock.observe(stop - 1, now)
 
     def _on_status(self, message: tuple[int, ...]) -> None:
@@ -181,6 +225,7 @@ class Device(Source):
         if session != self._link.session:
             raise LinkLost("the device has restarted")
         health = self.health
+        self._watch.overran |= overruns > health.overruns
         health.overruns, health.decisions_on_device = overruns, decisions
         health.bad_frames = self._link.decoder.bad_frames + bad
         health.device_heap_free = heap or None
@@ -190,9 +235,6 @@ class Device(Source):
         if self._stopped_at and not state & m.STREAMING:
             waiting = self._holes or self._answers or next_event > self._answers.next_event
             self.done = not waiting
-        self._bare_statuses += 1
-        if self._bare_statuses > _MOST_BARE_STATUSES and not self._stopped_at:
-            raise CortiframeError("the front end has stopped sampling; check its power and wiring")
         lump_ms = self.clock.lump_ms or 0
         if lump_ms > max(12, 2 * self._setup.packet_ms, 2000 / self.info.rate_hz):
             health.advice = [
@@ -230,6 +272,7 @@ class Device(Source):
         elif not self._stopped_at:
             self._link.forget_backlog()
             self._write_off("the device restarted")
+            self._watch.restarted()
             identity = self._setup.apply(self._link, identity)
             if identity[:-2] != self.identity[:-2]:
                 raise CortiframeError(f"another device has taken the place of {self.info.name}")

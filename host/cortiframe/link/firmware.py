@@ -3,30 +3,20 @@
 import json
 import runpy
 import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import mpy_cross
-
 from cortiframe.errors import CortiframeError
+from cortiframe.link import installation
 from cortiframe.link.connection import Connection
 from cortiframe.link.port import LinkLost
+from cortiframe.link.rig_rules import check_rig
 from cortiframe_protocol import messages as m
 
 _PACKAGES = ("cortiframe_protocol", "cortiframe_device")
-# Sources on the board would be imported in place of the compiled files.
-_CLEAR_FOLDERS = f"""
-import os
-for folder in {_PACKAGES}:
-    if folder not in os.listdir():
-        os.mkdir(folder)
-    for name in os.listdir(folder):
-        os.remove(folder + "/" + name)
-"""
 
 
 def firmware_files() -> dict[str, Path]:
@@ -49,12 +39,8 @@ def compile_files(files: dict[str, Path], folder: Path, arch: str = "armv6m") ->
         target.parent.mkdir(parents=True, exist_ok=True)
         if name == "main.py":  # a board starts only from source
             target.write_bytes(source.read_bytes())
-            continue
-        options = (f"-march={arch}", "-s", name, "-o", str(target.with_suffix(".mpy")))
-        compiler = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE, text=True)
-        errors = compiler.communicate()[1]
-        if compiler.returncode:
-            raise CortiframeError(f"{source} does not compile: {errors}")
+        elif arch.startswith("arm") or not source.name.startswith("rp2_"):  # the hardware layer
+            _mpy_cross(source, f"-march={arch}", "-s", name, "-o", str(target.with_suffix(".mpy")))
 
 
 def compiled_firmware(rig: dict[str, Any] | None = None) -> dict[str, bytes]:
@@ -76,29 +62,7 @@ def read_rig(path: Path) -> dict[str, Any]:
         raise CortiframeError(f"{path} is not JSON: {error}") from error
     if not isinstance(rig, dict):
         raise CortiframeError(f"{path} must hold one JSON object of settings")
-    defaults = runpy.run_path(str(firmware_files()["cortiframe_device/board.py"]))["DEFAULTS"]
-    defaults |= {"ring_bytes": 0}
-    for key, value in rig.items():
-        if key not in defaults:
-            raise CortiframeError(f"{path}: {key!r} is not among {', '.join(defaults)}")
-        if type(value) is not type(defaults[key]):
-            raise CortiframeError(f"{path}: {key} must be like {json.dumps(defaults[key])}")
-    settings = defaults | rig
-    names = settings["channel_names"]
-    pins = [settings[key] for key in ("sck", "mosi", "miso", "drdy", "reset", "armed_led")]
-    pins += settings["cs"] + settings["inputs"] + settings["outputs"]
-    for sound, problem in (
-        (settings["front_end"] in ("ads1299", "rhd2132"), "front_end is ads1299 or rhd2132"),
-        (1 <= settings["channels"] <= 64, "there are 1 to 64 channels"),
-        (len(names) in (0, settings["channels"]), "channel_names has one name for each channel"),
-        (all(isinstance(n, str) and 0 < len(n.encode()) <= 24 for n in names), "names are short"),
-        (all(pin in range(30) for pin in pins), "pins are numbers from 0 to 29"),
-        (len({str(pin) for pin in pins}) == len(pins), "no pin has two uses"),
-        (len(settings["inputs"]) <= 8, "there are at most 8 inputs"),
-        (len(settings["outputs"]) <= 4, "there are at most 4 outputs"),
-    ):
-        if not sound:
-            raise CortiframeError(f"{path} breaks the rule that {problem}")
+    check_rig(rig, _defaults(), str(path))
     return rig
 
 
@@ -115,25 +79,33 @@ def to_repl(port: str) -> bool:
 
 
 def deploy(port: str, rig: dict[str, Any] | None = None, *, reset: bool = True) -> list[str]:
-    """Copy the compiled firmware, and `rig` as rig.json, to a board. Returns the files' names."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        compile_files(firmware_files(), folder)
-        if rig is not None:
-            (folder / "rig.json").write_text(json.dumps(rig))
-        to_repl(port)
-        # main.py goes last, so that a board with half the firmware does not start it.
-        names = [path.relative_to(folder).as_posix() for path in folder.rglob("*.*")]
-        steps = ["connect", port, "resume", "exec", _CLEAR_FOLDERS]
-        for name in sorted(names, key=lambda name: name == "main.py"):
-            steps += ["+", "cp", str(folder / name), f":{name}"]
-        _mpremote(*steps, *(["+", "reset"] if reset else []))
-        return sorted(names)
+    """Copy the compiled firmware, and `rig` as rig.json, to a board. Returns the files' names.
+
+    With `reset`, the firmware is then started, and has to answer.
+    """
+    check_rig(rig or {}, _defaults(), "the rig")
+    files = compiled_firmware(rig)
+    to_repl(port)
+    installation.install(port, files, (rig or {}).get("ring_bytes", 0))
+    if reset:
+        installation.start(port)
+    return sorted(files)
 
 
-def _mpremote(*args: str) -> None:
-    command = [sys.executable, "-m", "mpremote", *args]
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        cause = " ".join((result.stdout + result.stderr).strip().splitlines()[-1:])
-        raise CortiframeError(f"mpremote failed ({cause}); is MicroPython 1.26 or later on it?")
+def _defaults() -> dict[str, Any]:
+    return dict(runpy.run_path(str(firmware_files()["cortiframe_device/board.py"]))["DEFAULTS"])
+
+
+def _mpy_cross(source: Path, *options: str) -> None:
+    try:
+        import mpy_cross
+
+        compiler = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE, text=True)
+    except (ImportError, OSError, SystemExit) as error:  # it exits if its program is missing
+        raise CortiframeError(
+            "the firmware's compiler does not run here; `pip install mpy-cross`, or where that has "
+            "no build, deploy from another computer"
+        ) from error
+    errors = compiler.communicate()[1]
+    if compiler.returncode:
+        raise CortiframeError(f"{source} does not compile: {errors}")

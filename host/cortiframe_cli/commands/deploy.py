@@ -17,7 +17,7 @@ def deploy(
     repl: Annotated[bool, Option("--repl", help="Only end the firmware, for the REPL.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Put the compiled firmware on a MicroPython board."""
+    """Put the compiled firmware on a MicroPython board, and see that it answers."""
     from cortiframe.link import firmware
     from cortiframe.link.discovery import only_pico
 
@@ -29,5 +29,5 @@ def deploy(
         emit({"port": port, "ended": ended}, text, as_json=as_json)
     else:
         files = firmware.deploy(port, settings)
-        text = f"copied {len(files)} files; check the rig with: cortiframe selftest {port}"
+        text = f"the firmware answers; check the rig with: cortiframe selftest {port}"
         emit({"port": port, "files": files}, text, as_json=as_json)

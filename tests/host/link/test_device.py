@@ -242,3 +242,55 @@ def test_a_board_that_has_gone_no_longer_counts_as_armed(board, device, sign):
         board.status(session=0)
     assert news(device) == ["disconnected"]
     assert not device.health.armed
+
+
+def test_no_greeting_holds_a_ctrl_c(board, monkeypatch):
+    written = []
+    write = board.write
+    monkeypatch.setattr(board, "write", lambda data: written.append(bytes(data)) or write(data))
+    for _ in range(300):  # one in twenty would, by chance
+        connection.Connection("scripted").hello()
+    assert len(set(written)) == 300
+    assert b"\x03" not in b"".join(written)
+
+
+def overrun(board, turn):
+    """All that released firmware says once it is wedged: no status, and no sample."""
+    board.say(m.EVENT, turn, m.FAULT, m.OVERRUN, m.wrap(board.index), 0, 2)
+
+
+def damage(board, turn):
+    board.status()
+    board._outbox += b"\x05junk\x00" * 16
+
+
+@pytest.mark.parametrize(
+    ("talk", "cause"),
+    [(overrun, "overruns"), (damage, "damaged"), (lambda board, _: board.status(), "front end")],
+)
+def test_a_device_that_talks_but_sends_no_samples_is_given_up(board, device, talk, cause):
+    def chat(turns):
+        for turn in turns:
+            board.now += 0.1
+            talk(board, turn)
+            device.read(0)
+
+    chat(range(45))
+    with pytest.raises(CortiframeError, match=cause):
+        chat(range(45, 55))
+
+
+def test_a_host_that_was_asleep_does_not_blame_the_device(board, device):
+    for _ in range(60):
+        board.now += 60
+        board.status()
+        assert news(device) == []
+        board.sample(1)
+        assert len(news(device)) == 1
+
+
+def test_a_device_that_restarts_whenever_it_samples_is_given_up(board, device):
+    for _ in range(3):
+        assert "reconnected" in unplug(board, device, 3, restart=True)
+    with pytest.raises(CortiframeError, match="restarts each time"):
+        unplug(board, device, 3, restart=True)

@@ -9,6 +9,7 @@ const [FLASH, RAM, RAM_BYTES, ROM_BYTES] = [0x10000000, 0x20000000, 264 * 1024, 
 const [ENTRY_CYCLES, RETURN_CYCLES] = [15, 10];
 const [WFI, SEV_ON_PEND] = [0xbf30, 1 << 4];
 const [AIRCR, SCR, SYSTEM_RESET] = [0xd0c, 0xd10, 0x05fa0004];
+const [FIFO_STATUS, FIFO_READ] = [0x50, 0x58];
 const [ALARM0, ALARM3] = [0x10, 0x1c];
 // How MicroPython's gc_helper_get_regs_and_sp begins. Each garbage collection calls it once.
 const GC_HELPER = Buffer.from("046045608660c7604146016149464161", "hex");
@@ -43,16 +44,27 @@ export class Chip {
     clockOutSpi(this);
     this.usb = new Usb(this, library.USBCDC);
     this.watchdog = mcu.peripherals[0x40058];
-    this.watchdog.onWatchdogTrigger = () => (this.resetWanted = true);
+    this.watchdog.onWatchdogTrigger = () => {
+      this.watchdog.alarm.enable = false; // it would ring again at once, for ever
+      this.resetWanted = true;
+    };
     if (watchdog) {
       this.watchdog.reason = watchdog.reason;
       this.watchdog.scratchData = watchdog.scratchData;
     }
+    this.answerForCore1();
     this.timeMemory();
     this.timeExceptions();
     this.timePeripherals();
     this.listen(Buffer.from(flash).indexOf(GC_HELPER));
     this.core.PC = FLASH;
+  }
+
+  /** There is no second core, but a soft reset waits for it to say that it has stopped. */
+  answerForCore1() {
+    const { sio } = this.mcu;
+    const read = sio.readUint32.bind(sio);
+    sio.readUint32 = (offset) => (offset === FIFO_STATUS ? 3 : offset === FIFO_READ ? 0 : read(offset));
   }
 
   timeMemory() {

@@ -5,6 +5,7 @@ const BYTE_NS = 8e3 / 12;
 const OVERHEAD_BYTES = 13; // token, handshake and gaps (USB 2.0, table 5-9)
 const PACKET_BYTES = 64;
 const HOST_BUFFER_BYTES = 4096;
+const ATTACH_NS = 110e6; // a host waits 100 ms after a plug goes in, then resets the device
 const [AVAILABLE, FULL, LENGTH] = [1 << 10, 1 << 15, 0x3ff];
 const DOUBLE_BUFFERED = 1 << 30;
 const [FRAME_NUMBER, FRAME_INTERRUPT] = [0x48, 1 << 17];
@@ -27,6 +28,7 @@ export class Usb {
     const cdc = (this.cdc = new USBCDC(controller));
     const ready = mcu.clock.createAlarm(() => (this.connected = this.arrived = true));
     cdc.cdcSetControlLineState = () => (cdc.initialized = true); // not until the port is opened
+    controller.onUSBEnabled = () => controller.resetAlarm.schedule(ATTACH_NS);
     cdc.onDeviceConnected = () => ready.schedule(1e5);
     this.setLines = USBCDC.prototype.cdcSetControlLineState.bind(cdc);
     controller.onEndpointRead = (endpoint, size) => {

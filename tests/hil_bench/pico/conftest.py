@@ -1,0 +1,21 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from cortiframe_hil.pico import MissingPart, Parts, Pico
+
+
+@pytest.fixture(scope="session")
+def parts():
+    try:
+        return Parts.find()
+    except MissingPart as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+
+@pytest.fixture
+def chip(parts):
+    """Call it with the arguments of `Pico` to get one at the REPL."""
+    with ExitStack() as stack:
+        yield lambda *args, **settings: stack.enter_context(Pico(*args, parts=parts, **settings))
