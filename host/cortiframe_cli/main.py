@@ -30,7 +30,7 @@ COMMANDS = (
     "info",
     "export",
 )
-BENCHMARKS = ("faults", "latency", "speed", "paper")
+BENCHMARKS = ("faults", "latency", "speed", "paper", "pico")
 _SUMMARY = """A closed-loop rig for electrode arrays. Start with `cortiframe demo`.
 
 Every command takes --json, and all but `bench` take --config FILE, for settings in TOML."""

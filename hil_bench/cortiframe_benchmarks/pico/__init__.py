@@ -1,0 +1,1 @@
+"""The measurements of `bench pico`: the firmware on the emulated chip, timed at its pins."""

@@ -1,0 +1,40 @@
+"""Emulated boards that have the firmware on them."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+from cortiframe.link import firmware
+from cortiframe.link.connection import Connection
+from cortiframe_hil.pico import Parts, Pico, Wiring
+
+
+class Boards:
+    """Makes boards from one flash, so that the firmware is deployed only once."""
+
+    def __init__(self, parts: Parts, flash: bytes) -> None:
+        self._parts = parts
+        self._flash = flash
+        self._with_rig: dict[tuple[str, int], bytes] = {}
+
+    @classmethod
+    def deployed(cls, parts: Parts) -> Self:
+        """Run the real `deploy` on a chip that has only MicroPython."""
+        with Pico(parts=parts) as pico:
+            firmware.deploy(pico.port)
+            return cls(parts, pico.flash())
+
+    @contextmanager
+    def power_up(self, front_end: str = "ads1299", channels: int = 64) -> Iterator[Pico]:
+        wiring = Wiring.usual(front_end, channels)
+        if (front_end, channels) not in self._with_rig:
+            with Pico(wiring, parts=self._parts, flash=self._flash) as pico:
+                with Connection(pico.port) as connection:
+                    connection.hello()
+                firmware.to_repl(pico.port)
+                rig = {"front_end": front_end, "channels": channels}
+                pico.put({"rig.json": json.dumps(rig).encode()})
+                self._with_rig[front_end, channels] = pico.flash()
+        with Pico(wiring, parts=self._parts, flash=self._with_rig[front_end, channels]) as pico:
+            yield pico
