@@ -73,6 +73,8 @@ class Signal(ABC):
         Runs of real samples that the live path passed over: blanked, or recovered too late.
     positions_mm : ndarray, shape (channels, 2 or 3), or None
         Where the electrodes lie, in mm, if the source states it.
+    skew_s : ndarray, shape (channels,), or None
+        How long after its scan's time each channel was sampled, in s, if they took turns.
     left_out : dict of str to str
         Channels of the source that are not here, each with the reason.
     notes : list of str
@@ -99,6 +101,7 @@ class Signal(ABC):
         self.gaps = merge_spans(gaps)
         self.skipped: list[Span] = []
         self.positions_mm: Floats | None = None
+        self.skew_s: Floats | None = None
         self.left_out: dict[str, str] = {}
         self.notes: list[str] = []
         self.metadata: dict[str, Any] = {}

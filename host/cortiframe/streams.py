@@ -33,6 +33,10 @@ class StreamInfo:
         How many bytes hold a count.
     n_outputs : int, default 0
         How many outputs can fire a stimulus.
+    delay_s : float, default 0.0
+        How far the samples lag the electrodes through the front end's own filter, in s.
+    skew_s : tuple of float, optional
+        How long after its scan's time each channel is sampled, in s, if they take turns.
 
     Attributes
     ----------
@@ -46,6 +50,8 @@ class StreamInfo:
     uv_per_count: float
     sample_bytes: int
     n_outputs: int = 0
+    delay_s: float = 0.0
+    skew_s: tuple[float, ...] = ()
 
     @property
     def n_channels(self) -> int:

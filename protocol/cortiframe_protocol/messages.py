@@ -89,6 +89,7 @@ WAS_ARMED = 3  # code: 1 for sham
 WAS_DISARMED = 4  # code: a cause
 FAULT = 5  # code: a cause; value: scans lost, or the chip's number
 ECHO = 6  # value: µs from PING to PONG
+LEAD = 7  # code: 1 if it has come off, 0 if it is on again; value: the channel, from 0
 
 # Outcomes of a decision.
 NOTED = 0

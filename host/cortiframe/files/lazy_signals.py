@@ -102,6 +102,8 @@ class _Picked(Signal):
         self.left_out = dict(source.left_out)
         self.notes = list(source.notes)
         self.metadata = dict(source.metadata)
+        if source.skew_s is not None:
+            self.skew_s = source.skew_s[columns]
         if source.positions_mm is not None:
             self.positions_mm = np.asarray(source.positions_mm)[columns]
 

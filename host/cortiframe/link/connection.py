@@ -1,9 +1,10 @@
 """One host's conversation with a device: greeting, numbered commands and raw messages."""
 
+import json
 import secrets
 from collections.abc import Callable
 from time import perf_counter
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from cortiframe.errors import CortiframeError
 from cortiframe.link.port import LinkLost, Port
@@ -30,6 +31,20 @@ class Identity(NamedTuple):
     n_outputs: int
     state: int
     next_index: int
+    details: dict[str, Any]  #: as protocol/SPEC.md lists them; empty from firmware that gives none
+
+    @property
+    def skew_s(self) -> tuple[float, ...]:
+        """How long after the first channel each is sampled; empty if all are sampled together."""
+        if not self.details.get("skew_ns"):
+            return ()
+        places = (divmod(i, self.details["chip_channels"]) for i in range(self.n_channels))
+        steps = self.details["chip_skew_ns"], self.details["skew_ns"]
+        return tuple((chip * steps[0] + channel * steps[1]) / 1e9 for chip, channel in places)
+
+    def is_like(self, other: "Identity") -> bool:
+        """Whether both say the same, apart from where they have got to."""
+        return self._replace(state=0, next_index=0) == other._replace(state=0, next_index=0)
 
 
 class Connection:
@@ -59,7 +74,7 @@ class Connection:
         self._port = Port(self.name, self._baud)
 
     def send(self, kind: int, *fields: int) -> None:
-        self.write(self._encoder.encode(m.pack(kind, self.session, *fields)))
+        self.write(self._encoder.encode(_payload(kind, self.session, *fields)))
 
     def write(self, data: bytes | memoryview) -> None:
         self._port.write(data)
@@ -143,18 +158,23 @@ class Connection:
         )
 
 
+def _payload(kind: int, *fields: int) -> bytes:
+    return m.pack(kind, *fields) + (bytes([m.WANTS_DETAILS]) if kind == m.HELLO else b"")
+
+
 def _draw_session() -> int:
     """One whose greeting holds no Ctrl-C, which would end firmware that is still starting."""
     while True:
         session = secrets.randbelow(2**30 - 1) + 1  # a small integer on the board
-        if 0x03 not in Encoder(m.MAX_COMMAND).encode(m.pack(m.HELLO, session, m.VERSION)):
+        if 0x03 not in Encoder(m.MAX_COMMAND).encode(_payload(m.HELLO, session, m.VERSION)):
             return session
 
 
 def _identity(payload: bytes) -> Identity:
     _, _, _, state, index, channels, width, *rest = m.unpack(payload) or ()
     rate_top, rate_bottom, step_top, step_bottom, ring, inputs, outputs = rest
-    board, front_end, *names = m.tail(payload).decode(errors="replace").split("\n")
+    lines, _, details = m.tail(payload).decode(errors="replace").partition("\0")
+    board, front_end, *names = lines.split("\n")
     return Identity(
         board=board,
         front_end=front_end,
@@ -168,4 +188,5 @@ def _identity(payload: bytes) -> Identity:
         n_outputs=outputs,
         state=state,
         next_index=index,
+        details=json.loads(details or "{}"),
     )

@@ -89,6 +89,8 @@ class Device(Source):
                 uv_per_count=identity.uv_per_count,
                 sample_bytes=identity.sample_bytes,
                 n_outputs=identity.n_outputs,
+                delay_s=identity.details.get("delay_ns", 0) / 1e9,
+                skew_s=identity.skew_s,
             )
         )
         self._reconnect_s = reconnect_s
@@ -274,7 +276,7 @@ class Device(Source):
             self._write_off("the device restarted")
             self._watch.restarted()
             identity = self._setup.apply(self._link, identity)
-            if identity[:-2] != self.identity[:-2]:
+            if not identity.is_like(self.identity):
                 raise CortiframeError(f"another device has taken the place of {self.info.name}")
             self._offset = identity.next_index - self._holes.head
             self._restarted = True

@@ -60,10 +60,13 @@ class Recording(Signal):
         positions = header["settings"].pop("positions_mm", None)
         if positions is not None:
             self.positions_mm = np.array(positions, dtype=float)
+        if stream.get("skew_s"):
+            self.skew_s = np.array(stream["skew_s"])
         summary = next((e.detail for e in reversed(self.events) if e.kind == "closed"), None)
         self.metadata = {
             "format": f"cortiframe recording, version {header['version']}",
             "device": stream["name"],
+            "front_end_delay_s": stream.get("delay_s", 0.0),
             **{key: header[key] for key in ("start_time", "settings", "versions")},
             "summary": summary,
         }
