@@ -3,13 +3,14 @@
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from importlib.resources import files
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from cortiframe._core.outputs import new_file
 from cortiframe._core.types import PathLike
@@ -19,6 +20,17 @@ if TYPE_CHECKING:
 
 _DPI = 130
 _CSS_DPI = 96
+
+Tone = Literal["good", "caution", "bad"]
+# The tone is also a word, for readers who cannot tell the colours apart.
+_TONE_WORDS: dict[Tone, str] = {"good": "good", "caution": "take care", "bad": "bad"}
+
+
+class Verdict(NamedTuple):
+    """What a report comes to, in a few plain sentences that never flatter."""
+
+    tone: Tone
+    sentences: Sequence[str]
 
 
 def plain(text: str) -> str:
@@ -62,14 +74,39 @@ def _text(value: object) -> str:
 
 
 class Page:
-    """A report, built from top to bottom. All text is shown as given, never read as HTML."""
+    """A report, built from top to bottom. All text is shown as given, never read as HTML.
 
-    def __init__(self, title: str) -> None:
+    It opens with its title, the name of its input (`source`), its verdict, and a table of
+    contents that is made from its headings.
+    """
+
+    def __init__(self, title: str, *, source: str | None = None) -> None:
         self.title = title
+        self._source = f'<p class="source">Input: <b>{escape(source)}</b></p>' if source else ""
+        self._verdict = ""
+        self._headings: dict[str, str] = {}  # by their anchors
         self._parts: list[str] = []
 
+    def verdict(self, tone: Tone, sentences: Iterable[str]) -> None:
+        """Set the verdict, which stands first whenever it is given."""
+        text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+        self._verdict = (
+            f'<section class="verdict {tone}"><b>Verdict: {_TONE_WORDS[tone]}</b>{text}</section>'
+        )
+
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        anchor = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")
+        while not anchor or anchor in self._headings:
+            anchor += "_"
+        self._headings[anchor] = text
+        self._parts.append(f'<h2 id="{anchor}">{escape(text)}</h2>')
+
+    @contextmanager
+    def details(self, summary: str) -> Iterator[None]:
+        """What is added inside this is folded away under `summary`, until the reader clicks."""
+        self._parts.append(f"<details><summary>{escape(summary)}</summary>")
+        yield
+        self._parts.append("</details>")
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
@@ -111,9 +148,17 @@ class Page:
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
+    def _contents(self) -> str:
+        links = "".join(
+            f'<li><a href="#{anchor}">{escape(text)}</a></li>'
+            for anchor, text in self._headings.items()
+        )
+        return f"<nav><b>Contents</b><ol>{links}</ol></nav>" if len(self._headings) > 1 else ""
+
     def html(self) -> str:
         style = files("cortiframe.report").joinpath("page.css").read_text(encoding="utf-8")
-        title, body = escape(self.title), "\n".join(self._parts)
+        parts = [self._source, self._verdict, self._contents(), *self._parts]
+        title, body = escape(self.title), "\n".join(filter(None, parts))
         return (
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
