@@ -168,6 +168,14 @@ def test_an_index_from_the_wire_is_placed_by_all_its_bits(make_board, head):
         assert found == max(-(2**23), min(2**23, behind))
 
 
+def test_a_scans_time_is_counted_back_from_the_newest(make_board):
+    board = make_board()
+    board.scan(50)
+    board.drain()
+    ages = [(board.clock.now - board.sampler.ticks_of(n)) % TICKS for n in (1, 2, 500, 2**23)]
+    assert ages == [0, PERIOD, 499 * PERIOD, 2**28]
+
+
 @pytest.mark.parametrize("fault", [{"missed": 1}, {"status": 0x40}])
 def test_a_fault_in_any_scan_of_a_batch_disarms(make_board, fault):
     board = make_board()
