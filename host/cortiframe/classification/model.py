@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cortiframe._core.decisions import Decision
+from cortiframe._core.outputs import new_file
 from cortiframe._core.text import some
 from cortiframe._core.types import PathLike
 from cortiframe._core.validation import check_band, check_same_rate, check_stream
@@ -139,7 +140,18 @@ class Model(ModelData):
         overwrite : bool, default False
             Whether to replace a file that exists.
         """
-        modelfile.write(path, self.describe(), self.arrays, overwrite=overwrite)
+        with new_file(path, overwrite=overwrite) as scratch:
+            scratch.write_bytes(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """Give the contents of the model's file, which a recording stores too.
+
+        Returns
+        -------
+        bytes
+            What `save` writes. The same model always gives the same bytes.
+        """
+        return modelfile.encode(self.describe(), self.arrays)
 
     def __repr__(self) -> str:
         return (
@@ -161,7 +173,12 @@ def load_model(path: PathLike) -> Model:
     Model
         It decides exactly as it did when it was saved.
     """
-    facts, arrays = modelfile.read(path)
+    return read_model(path)
+
+
+def read_model(path: PathLike, data: bytes | None = None) -> Model:
+    """The model in a file, or in `data`, which came from the recording at `path`."""
+    facts, arrays = modelfile.read(path, data)
     if isinstance(facts.get("method"), str) and facts["method"] not in METHODS:
         raise CortiframeError(
             f"{path} uses the method {facts['method']!r}, which this release lacks; "

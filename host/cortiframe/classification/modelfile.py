@@ -6,12 +6,11 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cortiframe._core.outputs import new_file
 from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
 
@@ -24,27 +23,26 @@ def damaged(path: PathLike, cause: object) -> CortiframeError:
     return CortiframeError(f"{path} is a damaged model file ({cause}); restore it, or train again")
 
 
-def write(
-    path: PathLike,
-    facts: Mapping[str, Any],
-    arrays: Mapping[str, NDArray[np.int32]],
-    *,
-    overwrite: bool,
-) -> None:
+def encode(facts: Mapping[str, Any], arrays: Mapping[str, NDArray[np.int32]]) -> bytes:
     """The same model always gives the same bytes."""
     header = {"format": FORMAT, "version": VERSION, **facts}
-    with new_file(path, overwrite=overwrite) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, allow_nan=False))
         for name, array in sorted(arrays.items()):
             data = io.BytesIO()
             np.save(data, np.ascontiguousarray(array, "<i4"), allow_pickle=False)
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), data.getvalue(), zipfile.ZIP_DEFLATED)
+    return file.getvalue()
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], dict[str, NDArray[np.int32]]]:
-    if not Path(path).is_file():
+def read(
+    path: PathLike, data: bytes | None = None
+) -> tuple[dict[str, Any], dict[str, NDArray[np.int32]]]:
+    """The facts and tables of a model file, or of `data`, which came from `path`."""
+    if data is None and not Path(path).is_file():
         raise CortiframeError(f"there is no model file {path}; make one with `cortiframe train`")
-    with open(path, "rb") as file:
+    with open(path, "rb") if data is None else io.BytesIO(data) as file:
         start = file.read(30 + len(_HEADER))
         if not (start.endswith(_HEADER.encode()) or _has_header(file)):
             raise CortiframeError(f"{path} is not a model file; make one with `cortiframe train`")
@@ -67,7 +65,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, NDArray[np.int32]]]:
             raise damaged(path, error) from error
 
 
-def _has_header(file: io.BufferedReader) -> bool:
+def _has_header(file: BinaryIO) -> bool:
     try:
         with zipfile.ZipFile(file) as archive:
             return _HEADER in archive.namelist()

@@ -10,7 +10,7 @@ import numpy as np
 from cortiframe.streams import Block
 
 VERSION = 1
-SETTINGS, SAMPLES, EVENTS = b"SETS", b"SCAN", b"EVTS"
+SETTINGS, SAMPLES, EVENTS, MODEL = b"SETS", b"SCAN", b"EVTS", b"MODL"
 
 _SYNC = b"\xcf\x9a\xf7\x51"
 _HEADER = struct.Struct("<4s4sII")  # sync, kind, payload length, CRC-32 of kind and payload

@@ -3,8 +3,9 @@
 import json
 from array import array
 from collections import defaultdict
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from cortiframe.recording.annotations import annotate
 from cortiframe.signals import Signal
 from cortiframe.streams import Block, Event
 from cortiframe_protocol.messages import BAD_CHIP, MISSED
+
+if TYPE_CHECKING:
+    from cortiframe.classification.model import Model
 
 
 class Recording(Signal):
@@ -39,6 +43,7 @@ class Recording(Signal):
         self.events: list[Event] = []
         self._flag_spans: dict[int, list[Span]] = defaultdict(list)
         self._cache: tuple[int, Block] | None = None
+        self._model_file: bytes | None = None
         header, damaged = self._scan()
         stream = header["stream"]
         self._sample_bytes = stream["sample_bytes"]
@@ -77,6 +82,15 @@ class Recording(Signal):
                 f"the file is cut off or damaged at byte {damaged[0]} ({len(damaged)} places in "
                 "all); every whole block was kept, and missing samples are marked as gaps"
             )
+
+    @cached_property
+    def model(self) -> "Model | None":
+        """The model that made the live decisions, if the recording holds it."""
+        if self._model_file is None:
+            return None
+        from cortiframe.classification.model import read_model
+
+        return read_model(self.path, self._model_file)
 
     @property
     def decisions(self) -> list[Decision]:
@@ -133,6 +147,8 @@ class Recording(Signal):
                             f"{self.path} is a recording of version {header['version']}, and "
                             f"this cortiframe reads up to {chunks.VERSION}; upgrade it"
                         )
+                elif kind == chunks.MODEL:
+                    self._model_file = payload
                 elif kind == chunks.EVENTS:
                     self.events += [Event(*event) for event in json.loads(payload)]
                 elif kind == chunks.SAMPLES:

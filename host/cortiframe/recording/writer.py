@@ -2,13 +2,15 @@
 
 import json
 import os
+import shutil
 import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
 from cortiframe._core.outputs import RECORDING_MAGIC, check_new, versions
 from cortiframe._core.types import PathLike
@@ -18,8 +20,13 @@ from cortiframe.streams import Block, Event, StreamInfo, joined
 
 _SYNC_S = 0.4
 _SETTINGS_EVERY = 100  # syncs; a copy survives damage to the first
+_MODEL_SHARE = 0.01  # of a long file, for the copies of the model
 _MAX_CHUNK_VALUES = 1 << 16  # damage costs one chunk
 _MAX_WAITING_VALUES = 1 << 27
+
+
+class StorableModel(Protocol):
+    def to_bytes(self) -> bytes: ...
 
 
 def check_recording_path(path: PathLike) -> None:
@@ -41,18 +48,32 @@ class Recorder:
         The channels, rate and scale of the samples.
     settings : dict
         Facts to store as JSON, which open as ``metadata["settings"]``.
+    model : Model, optional
+        The model that decides in this run, which opens as `Recording.model`.
 
     Attributes
     ----------
     error : CortiframeError or None
         Why writing has stopped, if it has. It is never raised here, so check it.
+    warnings : list of str
+        What went wrong without stopping the recording. The list only grows.
     """
 
-    def __init__(self, path: PathLike, info: StreamInfo, settings: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        info: StreamInfo,
+        settings: dict[str, Any],
+        model: StorableModel | None = None,
+    ) -> None:
         check_recording_path(path)
         self.path = path
         self.error: CortiframeError | None = None
+        self.warnings: list[str] = []
         self._info = info
+        self._folder = Path(path).absolute().parent
+        self._free_bytes = 0
+        self._model = chunks.encode_chunk(chunks.MODEL, model.to_bytes()) if model else b""
         self._header = {
             "version": chunks.VERSION,
             "stream": asdict(info),
@@ -87,6 +108,19 @@ class Recorder:
             if (self._added - self._written) * self._info.n_channels > _MAX_WAITING_VALUES:
                 self.error = CortiframeError(f"the disk cannot keep up with {self.path}")
 
+    def hours_left(self) -> float:
+        """Estimate how long the free space on the disk will last.
+
+        Returns
+        -------
+        float
+            The hours of samples that still fit, if nothing else writes to that disk.
+        """
+        with suppress(OSError):
+            self._free_bytes = shutil.disk_usage(self._folder).free
+        scan_bytes = self._info.n_channels * self._info.sample_bytes + 2
+        return self._free_bytes / (scan_bytes * self._info.rate_hz * 3600)
+
     def close(self) -> None:
         """Write what is left. A recording that never got a sample is not kept."""
         if not self._closing.is_set():
@@ -100,14 +134,17 @@ class Recorder:
 
     def _run(self) -> None:
         try:
-            self._write(RECORDING_MAGIC + self._settings)
-            syncs, closing = 0, False
+            self._write(RECORDING_MAGIC + self._settings + self._model)
+            syncs, closing, model_due = 0, False, 0.0
             while not closing:
                 closing = self._closing.wait(_SYNC_S)
                 for chunk in self._drain():
                     self._write(chunk)
                 if closing or syncs % _SETTINGS_EVERY == 0:
                     self._write(self._settings)
+                if closing or self._file.tell() >= model_due:
+                    self._write(self._model)
+                    model_due = self._file.tell() + len(self._model) / _MODEL_SHARE
                 os.fsync(self._file.fileno())
                 syncs += 1
         except OSError as error:
