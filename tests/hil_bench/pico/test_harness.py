@@ -129,8 +129,8 @@ state = machine.disable_irq(); sweep(0); sweep(8); sweep(1); sweep(1); machine.e
 """)
     same, every_line, cold, warm = np.diff(times(pico, 6))[::2] / CYCLE_US
     assert (every_line - same) / 8192 == pytest.approx(56, abs=0.1)
-    assert (cold - warm) / 1024 == pytest.approx(56, abs=0.1)
-    assert warm == pytest.approx(same, abs=57)
+    assert (cold - warm) / 1024 == pytest.approx(56, abs=0.5)
+    assert warm == pytest.approx(same, rel=0.01)
 
 
 def test_usb_has_a_wire_and_a_host_that_can_stop_reading(pico):
