@@ -7,6 +7,7 @@ import tempfile
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from cortiframe.errors import CortiframeError
@@ -73,8 +74,13 @@ def to_repl(port: str) -> bool:
             connection.hello(timeout_s=1.0)
         except LinkLost:
             return False
+        connection.transcript = transcript = bytearray()
         with suppress(LinkLost):  # a lost acknowledgement is not repeated by the REPL
             connection.command(m.EXIT, timeout_s=1.0)
+            # Until it has ended, the firmware would swallow what is meant for the REPL.
+            give_up = perf_counter() + 0.5
+            while b">>> " not in transcript and perf_counter() < give_up:
+                connection.receive(0.01)
     return True
 
 
