@@ -3,11 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD := pyproject.toml setup.py $(wildcard cext/*/*.pyx cext/*/c/*)
 STUBS := micropython-rp2-rpi-pico-stubs==1.29.0.post1
+PICO := build/pico
+PICO_IMAGE := hil_bench/cortiframe_hil/pico/build_image.sh
 LOWEST := build/lowest
 LOWEST_TESTS ?= tests/test_docstrings.py tests/released/test_promises.py \
 	$(addprefix tests/host/,analysis/test_batch.py export files layout lsl view)
 
-.PHONY: demo test lint firmware lowest clean
+.PHONY: demo test lint firmware pico lowest clean
 
 demo: .venv/installed
 	$(BIN)/cortiframe demo
@@ -27,6 +29,14 @@ firmware: .venv/installed
 	for file in device/main.py device/*/*.py protocol/*/*.py; do \
 		$(BIN)/mpy-cross -march=armv6m -o build/check.mpy $$file || exit 1; \
 	done
+
+# What the chip bench needs beside Node.js: rp2040js, and MicroPython built from Debian's sources.
+pico: .venv/installed-dev $(PICO)/firmware.bin
+	npm install --silent --no-package-lock --prefix $(PICO) \
+		rp2040js@$$($(BIN)/python -c "from cortiframe_hil.pico.parts import RP2040JS; print(RP2040JS)")
+
+$(PICO)/firmware.bin: $(PICO_IMAGE) | .venv/installed-dev
+	$(PICO_IMAGE) $(PICO) $(BIN)/mpy-cross
 
 # Installs the oldest release that pyproject.toml allows of each dependency, and tries them.
 lowest:

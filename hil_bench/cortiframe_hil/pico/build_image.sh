@@ -17,8 +17,9 @@ rm -rf apt debian micropython objects
 mkdir -p apt/{lists/partial,cache,parts} micropython objects
 
 # A private apt, on the mirror that this machine uses. sed reads to the end, which head would not.
-mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
-[ "$mirror" ] || { echo "apt knows no Debian mirror; run apt-get update" >&2; exit 1; }
+release=$(. /etc/os-release && echo "$VERSION_CODENAME")
+mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $release" | sed -n 1p)
+[ "$mirror" ] || { echo "apt has no mirror for $release" >&2; exit 1; }
 for kind in deb deb-src; do
   echo "$kind [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror trixie main"
 done >apt/sources.list
