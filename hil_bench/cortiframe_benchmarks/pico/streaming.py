@@ -15,8 +15,8 @@ from cortiframe_hil.pico import Pico, Usage
 from cortiframe_hil.pico.judging import sent_messages
 from cortiframe_protocol import messages as m
 
-#: Each rig runs at its rates here, and at the highest that it accepts.
-RIGS = {("ads1299", 64): (1000,), ("ads1299", 8): (), ("rhd2132", 64): (1000,)}
+RIGS = (("ads1299", 64), ("ads1299", 8), ("rhd2132", 64))
+TARGET_HZ = 1000  # for 64 channels
 _STIMULI = (Stimulus(width_ms=1), Stimulus(output=1, width_ms=0.25, count=5, interval_ms=1))
 _RATES_HZ: dict[str, Sequence[float]] = {
     "ads1299": [16_000 >> n for n in range(7)],
@@ -40,6 +40,14 @@ class Stream:
     width_error_us: float = np.nan  #: the worst
     step_error_us: float = np.nan  #: the worst, of a train's onsets from its first
     problems: list[str] = field(default_factory=list)
+
+
+def measure_rig(boards: Boards, front_end: str, channels: int, seconds: float) -> list[Stream]:
+    """At the highest rate that is accepted, and with 64 channels at the target's rate too."""
+    fastest = measure_stream(boards, front_end, channels, None, seconds)
+    if channels < 64 or fastest.rate_hz == TARGET_HZ:
+        return [fastest]
+    return [measure_stream(boards, front_end, channels, TARGET_HZ, seconds), fastest]
 
 
 def measure_stream(

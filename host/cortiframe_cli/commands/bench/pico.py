@@ -50,14 +50,14 @@ def pico(
     """Time the firmware on an emulated RP2040. Exits with 1 on a wrong sample or pulse."""
     from cortiframe_benchmarks.pico.boards import Boards
     from cortiframe_benchmarks.pico.faults import FAULTS, run_fault
-    from cortiframe_benchmarks.pico.streaming import RIGS, measure_stream
+    from cortiframe_benchmarks.pico.streaming import RIGS, measure_rig
     from cortiframe_hil.pico import Parts
 
     names = [*dict.fromkeys(front_end for front_end, _ in RIGS), *FAULTS]
     if unknown := [name for name in only or () if name not in names]:
         raise CortiframeError(f"--only takes {', '.join(names)}; not {unknown[0]!r}")
     names = only or names
-    runs = [(*rig, rate) for rig in RIGS if rig[0] in names for rate in (*RIGS[rig], None)]
+    rigs = [rig for rig in RIGS if rig[0] in names]
     faults = [name for name in FAULTS if name in names]
     parts = Parts.find(image)
     streams: list[Stream] = []
@@ -65,9 +65,9 @@ def pico(
     with progress() as report:
         report("deploying", 0)
         boards = Boards.deployed(parts)
-        for done, run in enumerate(runs):
-            report("streaming", done / len(runs))
-            streams.append(measure_stream(boards, *run, seconds))
+        for done, rig in enumerate(rigs):
+            report("streaming", done / len(rigs))
+            streams += measure_rig(boards, *rig, seconds)
         for done, name in enumerate(faults):
             report("running the faults", done / len(faults))
             outcomes.append(run_fault(boards, name))

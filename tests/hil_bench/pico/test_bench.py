@@ -1,0 +1,66 @@
+"""The firmware on the emulated chip. Emulated time is exact, so the targets can be tested."""
+
+import pytest
+
+from cortiframe.link import device, firmware
+from cortiframe_benchmarks.pico.boards import Boards
+from cortiframe_benchmarks.pico.faults import FAULTS, run_fault
+from cortiframe_benchmarks.pico.streaming import RIGS, measure_rig
+
+pytestmark = pytest.mark.xdist_group("pico")
+
+
+@pytest.fixture(scope="module")
+def boards(parts):
+    return Boards.deployed(parts)
+
+
+@pytest.mark.parametrize(("front_end", "channels"), RIGS)
+def test_the_highest_rate_holds_and_64_channels_meet_the_targets(boards, front_end, channels):
+    streams = measure_rig(boards, front_end, channels, 1.5)
+    for stream in streams:
+        assert stream.problems == []
+        assert stream.stimuli >= 40
+        assert max(stream.width_error_us, stream.step_error_us) <= 1
+        assert stream.collections == 0
+    if channels == 64:
+        assert streams[0].rate_hz == 1000
+        assert streams[0].busy < 0.5
+        assert streams[0].latency_median_ms <= 1
+        assert streams[0].latency_worst_ms <= 2
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_no_fault_gives_a_wrong_sample_or_a_stray_pulse(boards, fault):
+    outcome = run_fault(boards, fault)
+    assert outcome.problems == []
+    if fault == "overrun":
+        assert outcome.samples_again_ms <= 100
+
+
+def test_a_guard_that_never_runs_out_fails_the_bench(parts, cli, tmp_path, monkeypatch):
+    files, name = firmware.firmware_files(), "cortiframe_device/rp2_programs.py"
+    source = files[name].read_text()
+    assert source.count('jmp(x_dec, "count")') == 1
+    (tmp_path / "broken.py").write_text(source.replace('jmp(x_dec, "count")', 'jmp("count")'))
+    monkeypatch.setattr(firmware, "firmware_files", lambda: files | {name: tmp_path / "broken.py"})
+    result = cli("bench", "pico", "--only", "hung-processor")
+    assert result.status == 1
+    assert "hung-processor: pulses went on for" in result.out
+    assert "FAILED. These figures are emulated" in result.out
+
+
+def test_one_wrong_bit_fails_the_bench(boards, cli, monkeypatch):
+    unpack, calls = device.unpack_scans, []
+
+    def damaging(*args):
+        counts, flags = unpack(*args)
+        calls.append(None)
+        counts[-1, -1] ^= len(calls) == 20
+        return counts, flags
+
+    monkeypatch.setattr(device, "unpack_scans", damaging)
+    monkeypatch.setattr(Boards, "deployed", lambda _: boards)
+    result = cli("bench", "pico", "--only", "rhd2132", "--seconds", 0.5, "--json")
+    assert (result.status, result.json["passed"], result.json["emulated"]) == (1, False, True)
+    assert sum(stream["wrong"] for stream in result.json["streams"]) == 1
