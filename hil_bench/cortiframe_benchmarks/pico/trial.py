@@ -91,6 +91,7 @@ class Trial(Device):
         self.expect(checks, "no sample came")
         self.expect(not self.wrong, f"{self.wrong} scans were wrong")
         status = self.status
+        self.expect(not status["bad_chip_samples"], "a sound chip was marked as bad")
         told = status["samples"] + status["lost_samples"]
         self.expect(
             told == round(status["seconds"] * status["rate_hz"]),

@@ -48,6 +48,7 @@ touch micropython/lib/micropython-lib/README.md
 arm-none-eabi-ar rc objects/libstdc++.a # the link names it, and takes nothing from it
 
 export MICROPY_MPYCROSS=$mpy_cross
+export GIT_CEILING_DIRECTORIES=$PWD # or MicroPython takes its version from a checkout around it
 {
   cmake -S $port -B objects -DPICO_NO_PICOTOOL=1 -DCMAKE_EXE_LINKER_FLAGS="-L$PWD/objects" &&
     cmake --build objects --parallel "$(nproc)"
