@@ -85,19 +85,25 @@ class Firmware(Quick):
         flush = self._port.flush
         wait = self._ring.wait
         sleep = self._usb.sleep
+        send = self._send
+        heard = False  # more input may be waiting
         while True:
             feed_watchdog()  # type: ignore[operator]
-            obey()
+            if heard:
+                obey()
             catch_up()
             if not flush():
                 wait(1, _FULL_US, sleep)
+                heard = True
                 continue
-            lacking = int(self._send())
-            if obey() or not flush() or lacking == 0:
-                continue
-            if commands.exiting:
-                return
-            wait(lacking, _REST_US, sleep)
+            lacking = int(send())
+            heard = bool(obey())
+            if heard or not flush():
+                heard = True
+            elif lacking:
+                if commands.exiting:
+                    return
+                heard = bool(wait(lacking, _REST_US, sleep))
 
     @micropython.viper
     def _send(self) -> int:

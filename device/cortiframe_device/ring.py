@@ -96,13 +96,14 @@ class Ring(Quick):
         return count
 
     @micropython.viper
-    def wait(self, scans: int, most_us: int, sleep: object):  # type: ignore[no-untyped-def]
+    def wait(self, scans: int, most_us: int, sleep: object) -> bool:
         """Have `Usb.sleep` wait until at least one, and that many, records have arrived."""
         s = ptr32(self._state)
         scans = scans if scans > 1 else 1
         end = s[_CURSOR] + scans * s[_SIZE]
         count = (0 - s[_COUNTED] - scans) & 0xFFFF
-        sleep(self.data, (end - s[_END] if end > s[_END] else end) - 2, count, most_us)  # type: ignore[operator]
+        at = (end - s[_END] if end > s[_END] else end) - 2
+        return bool(sleep(self.data, at, count, most_us))  # type: ignore[operator]
 
     @micropython.viper
     def cursor(self) -> int:

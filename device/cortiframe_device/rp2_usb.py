@@ -104,8 +104,8 @@ class Usb(Quick):
         return start
 
     @micropython.viper
-    def sleep(self, data: object, at: int, value: int, most_us: int):  # type: ignore[no-untyped-def]
-        """Sleep until input comes, the 16 bits at `at` are `value`, or the time is up."""
+    def sleep(self, data: object, at: int, value: int, most_us: int) -> bool:
+        """Sleep until the 16 bits at `at` are `value`, time is up or, if True, input has come."""
         timer = ptr32(ptr32(self._state)[_TIMER])
         watched = ptr8(data)
         poll = self._poll_input
@@ -113,8 +113,9 @@ class Usb(Quick):
         began = timer[0]
         while watched[at] << 8 | watched[at + 1] != value and timer[0] - began < most_us:
             for _ in poll(0):
-                return
+                return True
             wait()
+        return False
 
     @micropython.viper
     def _read_singly(self, target: object, most: int) -> int:

@@ -67,8 +67,9 @@ class Usb:
         self._stuck = start < stop
         return start
 
-    def sleep(self, data: bytearray, at: int, value: int, most_us: int) -> None:
+    def sleep(self, data: bytearray, at: int, value: int, most_us: int) -> bool:
         world = self._world
         end = world.sync() + most_us * 1000
         while not self.readable() and data[at] << 8 | data[at + 1] != value and world.now < end:
             world.idle()
+        return self.readable()
