@@ -11,7 +11,7 @@ from cortiframe.link.connection import Connection
 from cortiframe.link.port import LinkLost
 
 _OLDEST = (1, 25)
-_FIRMWARE_BYTES = 112 * 1024  # of the heap, for all but the ring
+_FIRMWARE_BYTES = 128 * 1024  # of the heap beside the ring, with the holes left by imports
 _START_S = 5.0
 _SOFT_RESET = b"\x04"
 _TRACEBACK = re.compile(r"Traceback \(most recent call last\):\r\n((?:  .*\n)*.*)")
