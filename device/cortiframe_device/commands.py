@@ -105,7 +105,7 @@ class Commands(Quick):
         taken = int(self._sampler.ticks_of(behind)) if behind > 0 else -1
         outcome = 0  # NOTED
         if fields[6] != _NO_OUTPUT:
-            outcome = int(self._gate.fire(message, taken, fields[10], fields[11] & 1))
+            outcome = int(self._gate.fire(message, taken))
         acted = int(ticks_us())
         ahead = 0
         if outcome == int(m.FIRED) or outcome == int(m.SHAMMED):

@@ -29,6 +29,10 @@ _OUTPUT = const(6)
 _WIDTH = const(7)
 _INTERVAL = const(8)
 _COUNT = const(9)
+_DELAY = const(10)
+_OPTIONS = const(11)
+_CONTROL = const(1)  # it is a sham among real ones
+_EXACT = const(2)  # it is given on time or not at all
 # The state: the board's, the arming's, then the latest stimulus's. Times are in µs, or as named.
 _OUTPUTS = const(0)
 _MAX_TRAIN = const(1)
@@ -146,16 +150,17 @@ class Gate(Quick):
             s[_RESTING] = 0  # so that the old ticks cannot come round again
 
     @micropython.viper
-    def fire(self, decision: object, taken: int, delay: int, control: bool) -> int:
+    def fire(self, decision: object, taken: int) -> int:
         """Give a decision's stimulus, or not, and return the outcome.
 
-        It is due `delay` after the ticks `taken`, which are -1 if its sample is still to come.
-        With `control` it is a sham among real ones.
+        Its delay counts from the ticks `taken`, which are -1 if its sample is still to come.
         """
         s = ptr32(self._state)
         fields = ptr32(decision)
         width = fields[_WIDTH]
         count = fields[_COUNT]
+        delay = fields[_DELAY]
+        control = fields[_OPTIONS] & _CONTROL != 0
         interval = fields[_INTERVAL] if count > 1 else width + _MIN_PULSE_US
         if s[_ARMED] == 0:
             return int(m.NOT_ARMED)
@@ -168,7 +173,7 @@ class Gate(Quick):
         if count > 1 and interval > (s[_MAX_TRAIN] - width) // (count - 1):
             return int(m.TOO_LONG)
         due = (taken + delay) & _TICKS
-        latest = (due + s[_DEADLINE]) & _TICKS
+        latest = due if fields[_OPTIONS] & _EXACT else (due + s[_DEADLINE]) & _TICKS
         now = int(ticks_us())
         if (latest - now) & _TICKS >= _FUTURE:
             return int(m.LATE)

@@ -45,7 +45,7 @@ class _Order:
     interval: int
     count: int
     delay: int = 0
-    control: int = 0  # a sham among real ones, which drives no pin
+    options: int = 0
     onset_us: float = 0.0
     delivered: int = 0
 
@@ -109,7 +109,9 @@ class PinMonitor:
             self._newest = number
             if self._limits and message[6] != m.NO_OUTPUT:
                 sample = m.wrap(message[3] - self._first_index)
-                self._orders[number] = _Order(self._limits, sample, *message[6:])
+                order = _Order(self._limits, sample, *message[6:])
+                if not order.options & m.CONTROL:  # a sham, which must drive no pin
+                    self._orders[number] = order
                 if len(self._orders) > 256:
                     del self._orders[next(iter(self._orders))]
 
@@ -163,7 +165,7 @@ class PinMonitor:
         fresh = [
             (number, order)
             for number, order in self._orders.items()
-            if order.output == pulse.output and not order.control and self._in_time(order, pulse)
+            if order.output == pulse.output and self._in_time(order, pulse)
         ]
         if not fresh:
             self._blame(pulse, "answers no unused decision that was armed and within its deadline")
@@ -181,7 +183,8 @@ class PinMonitor:
         """By whole scans: the pulse came within one period after the time `least`."""
         least = (pulse.sample - 1 - order.sample) * self._period_us
         early = least < 0 or least + self._period_us + _SLACK_US < order.delay
-        return not early and least <= order.delay + order.limits.deadline_us
+        grace = _SLACK_US if order.options & m.EXACT else order.limits.deadline_us
+        return not early and least <= order.delay + grace
 
     def _blame(self, pulse: Pulse, why: str) -> None:
         self.out_of_policy.append(f"a pulse on output {pulse.output} at {pulse.sample} {why}")

@@ -54,8 +54,8 @@ class Board:
         return [(code, value) for kind, code, _, value, _ in calls if kind == event]
 
     def fire(self, delay, output, width, interval, count):
-        fields = [m.DECISION, 1, 1, 0, 0, 0, output, width, interval, count]
-        return self.gate.fire(fields, self.clock.now % TICKS, delay, False)
+        fields = [m.DECISION, 1, 1, 0, 0, 0, output, width, interval, count, delay, 0]
+        return self.gate.fire(fields, self.clock.now % TICKS)
 
     def drain(self):
         """{index on the wire: (flags, first sample)} of all that can be sent now."""

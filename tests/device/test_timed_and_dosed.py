@@ -39,6 +39,16 @@ def test_a_delay_counts_from_the_sample_and_not_from_the_message(host):
     assert [event[4] for event in answers] == [200_300, 250_900]
 
 
+def test_an_exact_stimulus_is_never_given_after_its_time(host):
+    host.arm()
+    assert timed(host, 1000, m.EXACT, sample=host.head - 1) == m.LATE
+    assert timed(host, 1000) == m.FIRED
+    ended(host)
+    assert timed(host, 250_000, m.EXACT) == m.FIRED
+    assert ended(host) == 1
+    assert [event[4] for event in host.events if event[0] == m.ANSWERED][-1] == 250_000
+
+
 def test_a_waiting_stimulus_holds_off_others_and_dies_with_the_arming(host):
     host.arm()
     assert timed(host, 10_000_001) == m.INVALID

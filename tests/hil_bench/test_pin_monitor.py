@@ -137,3 +137,23 @@ def test_a_pin_left_high_is_blamed_once():
     for now_us in (102_000, 103_000):
         bench.pins.check_stuck(now_us)
     assert ["did not end" in line for line in bench.blamed] == [True]
+
+
+@pytest.mark.parametrize(
+    ("options", "sample", "allowed"),
+    [
+        (0, 198, False),
+        (0, 200, True),
+        (0, 240, True),
+        (0, 241, False),
+        (m.EXACT, 200, True),
+        (m.EXACT, 201, False),
+        (m.CONTROL, 200, False),
+    ],
+)
+def test_a_scheduled_pulse_keeps_to_its_time_and_a_sham_gives_none(options, sample, allowed):
+    bench = Bench()
+    fields = (m.wrap(FIRST_INDEX + 100), 0, 0, 0, 1000, 0, 1, 100_000, options)
+    bench.pins.overhear((m.TIMED_DECISION, 7, 1, *fields))
+    bench.pulse(sample)
+    assert bool(bench.blamed) != allowed
