@@ -12,14 +12,18 @@ from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
 
 RECORDING_MAGIC = b"\x89CORTIFRAME\r\n\x1a\n\x00"
+CHUNK_SYNC = b"\xcf\x9a\xf7\x51"
+_SEARCHED_BYTES = 1 << 20  # a few of the longest chunks of samples
 
 
 def is_recording(path: PathLike) -> bool:
-    """Whether a file starts as cortiframe's recordings do."""
+    """Whether a file starts as cortiframe's recordings do or, if that is damaged, goes on so."""
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
-        return file.read(len(RECORDING_MAGIC)) == RECORDING_MAGIC
+        start = file.read(_SEARCHED_BYTES)
+    chunk_starts = (CHUNK_SYNC + kind for kind in (b"SETS", b"SCAN"))
+    return start.startswith(RECORDING_MAGIC) or any(mark in start for mark in chunk_starts)
 
 
 def check_new(path: PathLike, *, overwrite: bool = False) -> Path:

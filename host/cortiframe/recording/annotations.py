@@ -3,29 +3,42 @@
 from collections.abc import Iterator
 
 from cortiframe._core.types import Span
+from cortiframe.recording.timeline import blind_spans
+from cortiframe.recording.trains import OUTPUT_FLAGS, Train
 from cortiframe.signals import Annotation
 from cortiframe.streams import Event
 from cortiframe_protocol.messages import BAD_CHIP
 
 _FLAG_TEXTS = {
     **{1 << line: f"D{line}" for line in range(8)},
-    **{0x100 << line: f"output{line}" for line in range(4)},
+    **{bit: f"output{line}" for line, bit in enumerate(OUTPUT_FLAGS)},
     BAD_CHIP: "BAD_chip",
 }
 
 
 def annotate(
-    events: list[Event], flag_spans: dict[int, list[Span]], gaps: list[Span], rate_hz: float
+    events: list[Event],
+    trains: list[Train],
+    flag_spans: dict[int, list[Span]],
+    gaps: list[Span],
+    rate_hz: float,
 ) -> Iterator[Annotation]:
     for text, spans in [
         ("BAD_gap", gaps),
         *((text, flag_spans.get(bit, [])) for bit, text in _FLAG_TEXTS.items()),
+        *((f"blind/{cause}", spans) for cause, spans in blind_spans(events).items()),
     ]:
         for start, stop in spans:
             yield Annotation(start / rate_hz, (stop - start) / rate_hz, text)
+    for train in trains:
+        onset_s = max(0, train.sample) / rate_hz
+        if train.began:
+            yield Annotation(onset_s, train.duration_s, train.kind)
+        if train.outcome != "whole":
+            yield Annotation(onset_s, train.duration_s, f"{train.outcome}/{train.kind}")
     for event in events:
-        if words := event_text(event):
-            yield Annotation(max(0, event.sample) / rate_hz, _duration_s(event), words)
+        if event.kind not in ("stimulus", "sham") and (words := event_text(event)):
+            yield Annotation(max(0, event.sample) / rate_hz, 0.0, words)
 
 
 def event_text(event: Event) -> str | None:
@@ -37,12 +50,7 @@ def event_text(event: Event) -> str | None:
         return f"{kind}/{detail['cause']}"
     if kind == "channel":
         return f"channel/{detail['name']}/{detail['state']}"
+    if kind in ("marker", "note", "warning") and "text" in detail:
+        return str(detail["text"]) if kind == "marker" else f"{kind}/{detail['text']}"
     plain = ("stimulus", "sham", "armed", "disconnected", "reconnected", "unanswered")
     return kind if kind in plain else None
-
-
-def _duration_s(event: Event) -> float:
-    detail = event.detail
-    if event.kind == "refused" or "width_ms" not in detail:
-        return 0.0
-    return ((detail["count"] - 1) * detail["interval_ms"] + detail["width_ms"]) / 1000

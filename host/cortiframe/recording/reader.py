@@ -1,24 +1,28 @@
 """Opens a recording, whole or not, keeping every sound chunk."""
 
-import json
-from array import array
-from collections import defaultdict
+import math
+import shlex
+from bisect import bisect_right
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cortiframe._core.decisions import Decision
-from cortiframe._core.outputs import RECORDING_MAGIC, is_recording
-from cortiframe._core.spans import merge_spans, true_spans
+from cortiframe._core.outputs import is_recording
+from cortiframe._core.spans import merge_spans
+from cortiframe._core.text import counted, some
 from cortiframe._core.types import Counts, Floats, PathLike, Span
 from cortiframe.errors import CortiframeError
 from cortiframe.recording import chunks
 from cortiframe.recording.annotations import annotate
+from cortiframe.recording.contents import Contents
+from cortiframe.recording.trains import reported_trains, unreported_trains
 from cortiframe.signals import Signal
-from cortiframe.streams import Block, Event
-from cortiframe_protocol.messages import BAD_CHIP, MISSED
+from cortiframe.streams import Block
+from cortiframe_protocol.messages import BAD_CHIP, MISSED, STIMULATING
 
 if TYPE_CHECKING:
     from cortiframe.classification.model import Model
@@ -31,38 +35,61 @@ class Recording(Signal):
     ----------
     path : path-like
         The file. `open_recording` checks first that it is a recording.
+    part : int, default 1
+        Which recording to open, from 1, if several were joined into this file.
 
     Attributes
     ----------
     events : list of Event
         Everything that happened besides samples, in the order in which the host learnt of it.
+    trains : list of tuple
+        Each stimulus and sham that the gate accepted, in order of time, with the fields ``kind``,
+        ``sample``, ``duration_s``, ``outcome``, ``pulses`` and ``detail``.
+    events_lost : list of (int, int)
+        The runs of samples whose events damage has taken, or may have.
     """
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, part: int = 1) -> None:
         self.path = Path(path)
-        self.events: list[Event] = []
-        self._flag_spans: dict[int, list[Span]] = defaultdict(list)
+        contents = _find_part(self.path, part)
+        header = contents.header
+        if header is None or not contents.index:
+            raise CortiframeError(
+                f"{self.path} was cut off or damaged before its first whole block of samples"
+                + "".join(f"; {note}" for note in self._joining_notes(contents, part))
+            )
+        table = np.array(contents.index).reshape(-1, 3)
+        self._starts, self._stops, self._offsets = table[np.argsort(table[:, 0])].T.copy()
         self._cache: tuple[int, Block] | None = None
-        self._model_file: bytes | None = None
-        header, damaged = self._scan()
-        stream = header["stream"]
-        self._sample_bytes = stream["sample_bytes"]
-        flag_spans = {bit: merge_spans(spans) for bit, spans in self._flag_spans.items()}
+        self._model_file = contents.model_file
+        self.events, self.events_lost = contents.events(), contents.events_lost()
+        stream, settings = header["stream"], header["settings"]
+        self._sample_bytes, rate_hz = stream["sample_bytes"], stream["rate_hz"]
+        flag_spans = {bit: merge_spans(spans) for bit, spans in contents.flag_spans.items()}
         n_samples = max([int(self._stops.max()), *(stop for _, stop in self._spans("lost"))])
         starts, stops = np.append(self._starts, n_samples), np.insert(self._stops, 0, 0)
         absent = stops < starts
         holes = zip(stops[absent].tolist(), starts[absent].tolist(), strict=True)
         gaps = merge_spans([*holes, *flag_spans.get(MISSED, [])])
+        flagged = flag_spans.get(STIMULATING, [])
+        self.trains = reported_trains(self.events, flagged, rate_hz)
+        if contents.numbered or contents.damaged:  # a sound file of the first release stays as is
+            self.trains += unreported_trains(self.trains, flag_spans, gaps, rate_hz)
+        self.trains.sort(key=lambda train: train.sample)
         super().__init__(
             channel_names=stream["channel_names"],
-            rate_hz=stream["rate_hz"],
+            rate_hz=rate_hz,
             n_samples=n_samples,
-            annotations=annotate(self.events, flag_spans, gaps, stream["rate_hz"]),
+            annotations=annotate(self.events, self.trains, flag_spans, gaps, rate_hz),
             gaps=gaps,
             uv_per_count=stream["uv_per_count"],
         )
-        self.skipped = merge_spans([*self._spans("skipped"), *flag_spans.get(BAD_CHIP, [])])
-        positions = header["settings"].pop("positions_mm", None)
+        skipped = [*self._spans("skipped"), *flag_spans.get(BAD_CHIP, [])]
+        if self.events_lost and settings.get("model"):  # the flags still show what was blanked
+            blank = math.ceil(settings.get("blank_ms", 0) * rate_hz / 1000)
+            skipped += [(start, min(stop + blank, n_samples)) for start, stop in flagged]
+        self.skipped = merge_spans(skipped)
+        positions = settings.pop("positions_mm", None)
         if positions is not None:
             self.positions_mm = np.array(positions, dtype=float)
         if stream.get("skew_s"):
@@ -74,14 +101,11 @@ class Recording(Signal):
             "front_end_delay_s": stream.get("delay_s", 0.0),
             **{key: header[key] for key in ("start_time", "settings", "versions")},
             "summary": summary,
+            **{key: str(settings[key]) for key in ("subject", "notes") if settings.get(key)},
         }
         if summary is None:
             self.notes.append("the recording was not closed; it holds all that reached the disk")
-        if damaged:
-            self.notes.append(
-                f"the file is cut off or damaged at byte {damaged[0]} ({len(damaged)} places in "
-                "all); every whole block was kept, and missing samples are marked as gaps"
-            )
+        self.notes += [*self._damage_notes(contents), *self._joining_notes(contents, part)]
 
     @cached_property
     def model(self) -> "Model | None":
@@ -106,10 +130,12 @@ class Recording(Signal):
 
     def read_counts(self, start: int, stop: int) -> Counts:
         out = self._read_stored(start, stop)
-        for first, last in self.gaps:
-            if first < stop and last > start:
-                held = first - 1 if first else min(last, self.n_samples - 1)
-                out[max(first - start, 0) : last - start] = self._read_stored(held, held + 1)
+        at = bisect_right(self.gaps, start, key=lambda gap: gap[1])
+        while at < len(self.gaps) and self.gaps[at][0] < stop:
+            first, last = self.gaps[at]
+            held = first - 1 if first else min(last, self.n_samples - 1)
+            out[max(first - start, 0) : last - start] = self._read_stored(held, held + 1)
+            at += 1
         return out
 
     def _read_stored(self, start: int, stop: int) -> Counts:
@@ -133,43 +159,47 @@ class Recording(Signal):
     def _spans(self, kind: str) -> list[Span]:
         return [event.span for event in self.events if event.kind == kind]
 
-    def _scan(self) -> tuple[dict[str, Any], list[int]]:
-        """Check every chunk, and index those that hold samples."""
-        header, damaged, index = None, [], array("q")
-        with self.path.open("rb") as file:
-            for offset, kind, payload in chunks.scan_chunks(file, len(RECORDING_MAGIC)):
-                if kind is None:
-                    damaged.append(offset)
-                elif kind == chunks.SETTINGS and header is None:
-                    header = json.loads(payload)
-                    if header["version"] > chunks.VERSION:
-                        raise CortiframeError(
-                            f"{self.path} is a recording of version {header['version']}, and "
-                            f"this cortiframe reads up to {chunks.VERSION}; upgrade it"
-                        )
-                elif kind == chunks.MODEL:
-                    self._model_file = payload
-                elif kind == chunks.EVENTS:
-                    self.events += [Event(*event) for event in json.loads(payload)]
-                elif kind == chunks.SAMPLES:
-                    start, flags = chunks.decode_flags(payload)
-                    index.extend((start, start + len(flags), offset))
-                    self._note_flags(start, flags)
-        if header is None or not index:
-            raise CortiframeError(
-                f"{self.path} was cut off or damaged before its first whole block of samples"
+    def _damage_notes(self, contents: Contents) -> Iterator[str]:
+        if damaged := contents.damaged:
+            yield (
+                f"the file is cut off or damaged at byte {damaged[0]} ({len(damaged)} places in "
+                "all); every whole block was kept, and missing samples are marked as gaps"
             )
-        table = np.array(index).reshape(-1, 3)
-        self._starts, self._stops, self._offsets = table[np.argsort(table[:, 0])].T.copy()
-        return header, damaged
+        if contents.events_mended:
+            yield f"{counted(contents.events_mended, 'damaged event')} came back from a later copy"
+        if self.events_lost:
+            times = [
+                f"{a / self.rate_hz:.1f} to {b / self.rate_hz:.1f} s" for a, b in self.events_lost
+            ]
+            yield (
+                f"damage {'took' if contents.numbered else 'may have taken'} the events from about "
+                f"{some(times)}, so decisions, markers or a change of arming may be missing there"
+            )
+        if found := [train for train in self.trains if train.outcome == "recovered"]:
+            times = [f"{train.kind} at {train.sample / self.rate_hz:.3f} s" for train in found]
+            yield f"annotated from the scans' flags alone, for want of an event: {some(times)}"
 
-    def _note_flags(self, start: int, flags: np.ndarray) -> None:
-        present = int(np.bitwise_or.reduce(flags))
-        for bit in (1 << n for n in range(present.bit_length()) if present >> n & 1):
-            self._flag_spans[bit] += true_spans(flags & bit, start)
+    def _joining_notes(self, contents: Contents, part: int) -> Iterator[str]:
+        if (start := contents.next_start) is not None:
+            yield (
+                f"another recording is joined to this one at byte {start}, and was not read; copy "
+                f"it out with `tail -c +{start + 1} {shlex.quote(str(self.path))} > NEW_NAME`, or "
+                f"use open_recording(path, part={part + 1})"
+            )
 
 
-def open_recording(path: PathLike) -> Recording:
+def _find_part(path: Path, part: int) -> Contents:
+    if part < 1:
+        raise CortiframeError(f"there is no part {part}; the parts of a file count from 1")
+    contents = Contents(path)
+    for found in range(1, part):
+        if contents.next_start is None:
+            raise CortiframeError(f"{path} holds {counted(found, 'recording')}, so no part {part}")
+        contents = Contents(path, contents.next_start)
+    return contents
+
+
+def open_recording(path: PathLike, *, part: int = 1) -> Recording:
     """Open a recording, with its events and decisions.
 
     Of a file that is cut off or damaged, every whole block is kept, and ``notes`` says so.
@@ -178,6 +208,8 @@ def open_recording(path: PathLike) -> Recording:
     ----------
     path : path-like
         A file written by `Rig`, `Recorder` or ``cortiframe run``.
+    part : int, default 1
+        Which recording to open, from 1, if several were joined into this file, as by ``cat``.
 
     Returns
     -------
@@ -197,4 +229,4 @@ def open_recording(path: PathLike) -> Recording:
     """
     if not is_recording(path):
         raise CortiframeError(f"{path} is not a cortiframe recording")
-    return Recording(path)
+    return Recording(path, part)

@@ -5,22 +5,22 @@ import os
 import shutil
 import threading
 from collections import deque
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any, Protocol
 
 from cortiframe._core.outputs import RECORDING_MAGIC, check_new, versions
 from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
 from cortiframe.recording import chunks
+from cortiframe.recording.log_file import LogFile
 from cortiframe.streams import Block, Event, StreamInfo, joined
 
 _SYNC_S = 0.4
 _SETTINGS_EVERY = 100  # syncs; a copy survives damage to the first
 _MODEL_SHARE = 0.01  # of a long file, for the copies of the model
+_COPY_AFTER_BYTES = 1 << 16  # events are written again, too far on for one bad sector to take both
 _MAX_CHUNK_VALUES = 1 << 16  # damage costs one chunk
 _MAX_WAITING_VALUES = 1 << 27
 
@@ -56,7 +56,8 @@ class Recorder:
     error : CortiframeError or None
         Why writing has stopped, if it has. It is never raised here, so check it.
     warnings : list of str
-        What went wrong without stopping the recording. The list only grows.
+        What went wrong without stopping the recording, such as that the file was deleted and is
+        being written again from the open one. The list only grows.
     """
 
     def __init__(
@@ -67,11 +68,9 @@ class Recorder:
         model: StorableModel | None = None,
     ) -> None:
         check_recording_path(path)
-        self.path = path
         self.error: CortiframeError | None = None
         self.warnings: list[str] = []
         self._info = info
-        self._folder = Path(path).absolute().parent
         self._free_bytes = 0
         self._model = chunks.encode_chunk(chunks.MODEL, model.to_bytes()) if model else b""
         self._header = {
@@ -82,9 +81,16 @@ class Recorder:
         }
         self._items: deque[Block | Event] = deque()
         self._added = self._written = 0  # scans
+        self._head = self._batches = 0  # the sample after the newest written; chunks of events
+        self._copies: deque[tuple[int, bytes]] = deque()  # the size at which each is due, and it
         self._closing = threading.Event()
-        self._file = open(path, "xb", buffering=0)  # noqa: SIM115
+        self._file = LogFile(path, self.warnings.append)
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+
+    @property
+    def path(self) -> PathLike:
+        """Where the recording is, which changes if the file is moved or replaced during the run."""
+        return self._file.path
 
     def start(self) -> None:
         """Begin to write, taking now as the time of the first sample."""
@@ -117,7 +123,7 @@ class Recorder:
             The hours of samples that still fit, if nothing else writes to that disk.
         """
         with suppress(OSError):
-            self._free_bytes = shutil.disk_usage(self._folder).free
+            self._free_bytes = shutil.disk_usage(self._file.folder).free
         scan_bytes = self._info.n_channels * self._info.sample_bytes + 2
         return self._free_bytes / (scan_bytes * self._info.rate_hz * 3600)
 
@@ -127,50 +133,54 @@ class Recorder:
             self._closing.set()
             if self._thread.is_alive():
                 self._thread.join()
-            self._file.close()
-            if not self._added:
-                with suppress(OSError):
-                    os.unlink(self.path)
+            self._file.close(keep=bool(self._added))
 
     def _run(self) -> None:
+        file = self._file
         try:
-            self._write(RECORDING_MAGIC + self._settings + self._model)
+            file.begin(RECORDING_MAGIC + self._settings + self._model)
             syncs, closing, model_due = 0, False, 0.0
             while not closing:
                 closing = self._closing.wait(_SYNC_S)
-                for chunk in self._drain():
-                    self._write(chunk)
+                file.watch()
+                items = [self._items.popleft() for _ in range(len(self._items))]
+                # Events first: after a crash, no sample is there without those that concern it.
+                self._write_events([item for item in items if isinstance(item, Event)])
+                self._write_samples([item for item in items if isinstance(item, Block)])
                 if closing or syncs % _SETTINGS_EVERY == 0:
-                    self._write(self._settings)
-                if closing or self._file.tell() >= model_due:
-                    self._write(self._model)
-                    model_due = self._file.tell() + len(self._model) / _MODEL_SHARE
-                os.fsync(self._file.fileno())
+                    file.write(self._settings)
+                if closing or file.size >= model_due:
+                    file.write(self._model)
+                    model_due = file.size + len(self._model) / _MODEL_SHARE
+                while self._copies and (closing or file.size >= self._copies[0][0]):
+                    file.write(self._copies.popleft()[1])
+                file.sync()
                 syncs += 1
+            file.watch(finish=True)
         except OSError as error:
             self.error = CortiframeError(
                 f"cannot write to {self.path} ({error.strerror}), so the run has stopped, "
                 f"disarmed; about the first {self._written / self._info.rate_hz:.1f} s are in it"
             )
 
-    def _write(self, data: bytes) -> None:
-        view = memoryview(data)
-        while view:
-            view = view[self._file.write(view) :]
+    def _write_events(self, events: list[Event]) -> None:
+        if events:
+            payload = _json([Event(chunks.BATCH, self._head, {"number": self._batches}), *events])
+            self._batches += 1
+            self._file.write(chunks.encode_chunk(chunks.EVENTS, payload))
+            copy = chunks.encode_chunk(chunks.EVENTS_AGAIN, payload)
+            self._copies.append((self._file.size + _COPY_AFTER_BYTES, copy))
 
-    def _drain(self) -> Iterator[bytes]:
-        items = [self._items.popleft() for _ in range(len(self._items))]
-        # Events first: after a crash, no sample is there without the events that concern it.
-        if events := [item for item in items if isinstance(item, Event)]:
-            yield chunks.encode_chunk(chunks.EVENTS, _json(events))
+    def _write_samples(self, blocks: list[Block]) -> None:
         most = max(1, _MAX_CHUNK_VALUES // self._info.n_channels)
         most = min(most, int(self._info.rate_hz))
-        for run in joined([item for item in items if isinstance(item, Block)]):
+        for run in joined(blocks):
             for start in range(run.start, run.stop, most):
                 block = run.between(start, start + most)
                 payload = chunks.encode_samples(block, self._info.sample_bytes)
-                yield chunks.encode_chunk(chunks.SAMPLES, payload)
+                self._file.write(chunks.encode_chunk(chunks.SAMPLES, payload))
                 self._written += len(block.flags)
+                self._head = max(self._head, block.stop)
 
 
 def _json(value: object) -> bytes:
