@@ -133,7 +133,7 @@ class Event(NamedTuple):
 
     @property
     def span(self) -> Span:
-        """The samples that a `lost`, `skipped` or `dropped` event covers."""
+        """The samples that a `lost`, `skipped`, `dropped` or `blind` event covers."""
         return self.sample, self.sample + self.detail["samples"]
 
 
@@ -198,7 +198,14 @@ class Source(ABC):
         ``clock.observe(sample, time)``.
     done : bool
         Nothing more will come: the source has ended, or all is in after `stop`.
+    gate_features : frozenset of str
+        What its gate does beyond the basic `Limits`; by default nothing. With ``"timed"`` it obeys
+        a stimulus's ``delay_ms`` and ``sham``, and with ``"dose"`` the limits' ``max_stimuli`` and
+        ``max_per_minute``. A `Rig` never gives a delay or a single sham to a source without the
+        first, and holds the dose itself in either case.
     """
+
+    gate_features: frozenset[str] = frozenset()
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
@@ -239,7 +246,7 @@ class Source(ABC):
         Parameters
         ----------
         limits : Limits
-            What the device is to enforce.
+            What the device is to enforce. ``max_stimuli`` is what is left of the dose.
         sham : bool, default False
             Let stimuli pass the gate and be logged, but drive no pin.
 
@@ -271,5 +278,5 @@ class Source(ABC):
         label_index : int
             The place of its label in `Model.labels`.
         stimulus : Stimulus or None
-            What to fire, if anything.
+            What to fire, if anything. Its ``sham`` has been drawn, and is 0 or 1.
         """

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
+from typing import Any
 
 from cortiframe._core.decisions import Decision
 from cortiframe.errors import CortiframeError
+
+_SHAPE = ("output", "width_ms", "count", "interval_ms")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +26,20 @@ class Stimulus:
     interval_ms : float, default 10.0
         The time from one pulse's onset to the next, in ms. In a train it must exceed the width, and
         both should be in steps of 0.25 ms.
+    delay_ms : float, default 0.0
+        The time from the decision's last sample to the first edge, in ms, kept by the device.
+    sham : float, default 0.0
+        The share of these stimuli that are sham: gated, logged and blanked, but driving no pin.
+        From 0.01 to 0.99, the rig draws for each one, in balanced blocks; 1 makes it sham.
+    input : int, optional
+        A digital input, from 0, that must be high at the decision's last sample.
 
     Attributes
     ----------
     width_us, interval_us : int
         The width and the interval in µs, as the device gets them.
+    length_us : int
+        The time from the first edge to the last, in µs.
 
     Examples
     --------
@@ -45,6 +57,9 @@ class Stimulus:
     width_ms: float = 1.0
     count: int = 1
     interval_ms: float = 10.0
+    delay_ms: float = field(default=0.0, repr=False)
+    sham: float = field(default=0.0, repr=False)
+    input: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.output not in range(8) or self.count not in range(1, 65536):
@@ -59,6 +74,12 @@ class Stimulus:
             raise CortiframeError(
                 f"{self} needs an interval longer than its width, both in steps of 0.25 ms"
             )
+        if not 0 <= self.delay_ms <= 1e6:
+            raise CortiframeError(f"delay_ms is {self.delay_ms:g}; it must lie from 0 to 1000000")
+        if self.sham not in (0, 1) and not 0.01 <= self.sham <= 0.99:
+            raise CortiframeError(f"sham is {self.sham:g}; give 0, 1 or a share from 0.01 to 0.99")
+        if self.input not in (None, *range(8)):
+            raise CortiframeError(f"input is {self.input}; the digital inputs are 0 to 7")
 
     @property
     def width_us(self) -> int:
@@ -67,6 +88,25 @@ class Stimulus:
     @property
     def interval_us(self) -> int:
         return round(self.interval_ms * 1000)
+
+    @property
+    def length_us(self) -> int:
+        return (self.count - 1) * self.interval_us + self.width_us
+
+
+def stimulus_detail(stimulus: Stimulus) -> dict[str, Any]:
+    """What an event says of a stimulus whose sham has been drawn."""
+    detail = {name: getattr(stimulus, name) for name in _SHAPE}
+    if stimulus.delay_ms:
+        detail["delay_ms"] = stimulus.delay_ms
+    if stimulus.sham == 1:
+        detail["control"] = True
+    return detail
+
+
+def stimulus_of(detail: dict[str, Any], **changes: Any) -> Stimulus:
+    """A stimulus of the shape that an event describes."""
+    return Stimulus(**{name: detail[name] for name in _SHAPE} | changes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +129,11 @@ class Limits:
         to 1.
     heartbeat_ms : float, default 300.0
         The device disarms after this long without a heartbeat from the loop, from 100 to 60,000 ms.
+    max_stimuli : int, optional
+        The most stimuli in the whole run. A train counts as one, and a sham drawn among real
+        stimuli does not count.
+    max_per_minute : int, optional
+        The most stimuli in any 60 s, counted in the same way, from 1 to 2,000.
     """
 
     deadline_ms: float = 50.0
@@ -96,13 +141,20 @@ class Limits:
     refractory_ms: float = 100.0
     max_duty: float = 0.1
     heartbeat_ms: float = 300.0
+    max_stimuli: int | None = None
+    max_per_minute: int | None = None
 
     def __post_init__(self) -> None:
+        doses = {"max_stimuli": (0, 10**9), "max_per_minute": (1, 2000)}
+        ranges = {"max_duty": (0.001, 1), "heartbeat_ms": (100, 60_000), **doses}
         for name, value in vars(self).items():
-            ranges = {"max_duty": (0.001, 1), "heartbeat_ms": (100, 60_000)}
+            if name in doses and value is None:
+                continue
             least, most = ranges.get(name, (0.1, 500_000))
             if not least <= value <= most:
                 raise CortiframeError(f"{name} is {value:g}; it must lie from {least} to {most}")
+            if name in doses and value % 1:
+                raise CortiframeError(f"{name} is {value:g}; it must be a whole number")
 
 
 #: Says which stimulus, if any, a decision calls for.
@@ -110,7 +162,7 @@ Rule = Callable[[Decision], Stimulus | None]
 
 
 class LabelRule:
-    """Rules in text: `LABEL[:confidence=0.8,output=0,width_ms=1,count=5,interval_ms=10]`."""
+    """Rules in text: `LABEL[:NAME=VALUE,...]`, with `confidence` and a `Stimulus`'s fields."""
 
     def __init__(self, texts: Iterable[str]) -> None:
         self.texts = list(texts)
@@ -125,30 +177,24 @@ class LabelRule:
     def __repr__(self) -> str:
         return f"LabelRule({self.texts})"
 
-    def check(self, labels: Sequence[str], n_outputs: int, limits: Limits) -> None:
-        """Refuse now what could never fire."""
-        for label, _, stimulus in self._rules:
+    def check(self, labels: Sequence[str]) -> list[Stimulus]:
+        """Refuse a label that can never come, and return the stimuli that can."""
+        for label, _, _ in self._rules:
             if label not in labels:
                 raise CortiframeError(
                     f"the model has no label {label!r} to stimulate on; it has {', '.join(labels)}"
                 )
-            if stimulus.output >= n_outputs:
-                raise CortiframeError(
-                    f"there is no output {stimulus.output}: the source has {n_outputs}, from 0"
-                )
-            if stimulus.width_ms > limits.max_pulse_ms:
-                raise CortiframeError(
-                    f"a pulse of {stimulus.width_ms:g} ms is over the longest allowed, "
-                    f"{limits.max_pulse_ms:g} ms; shorten it or raise --max-pulse-ms"
-                )
+        return [stimulus for _, _, stimulus in self._rules]
 
 
 def _parse(text: str) -> tuple[str, float, Stimulus]:
     label, colon, options = text.rpartition(":")
     if not colon or "=" not in options:
         label, options = text, ""
-    kinds: dict[str, type] = {field.name: type(field.default) for field in fields(Stimulus)}
-    kinds["confidence"] = float
+    kinds: dict[str, type] = dict.fromkeys(
+        ("confidence", *_SHAPE, "delay_ms", "sham", "input"), float
+    )
+    kinds |= dict.fromkeys(("output", "count", "input"), int)
     values = {}
     for option in filter(None, options.split(",")):
         name, _, value = (part.strip() for part in option.partition("="))

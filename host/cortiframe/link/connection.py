@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import threading
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any, NamedTuple, Self
@@ -56,6 +57,7 @@ class Connection:
         self.transcript: bytearray | None = None  # if set, it gets every byte that is read
         self._baud = baud
         self._encoder = Encoder(m.MAX_COMMAND)
+        self._sending = threading.Lock()  # a listener's thread may ask for an echo
         self._number = 0
         self._backlog: list[bytes] = []
         self._port = Port(port, baud)
@@ -74,7 +76,8 @@ class Connection:
         self._port = Port(self.name, self._baud)
 
     def send(self, kind: int, *fields: int) -> None:
-        self.write(self._encoder.encode(_payload(kind, self.session, *fields)))
+        with self._sending:
+            self.write(self._encoder.encode(_payload(kind, self.session, *fields)))
 
     def write(self, data: bytes | memoryview) -> None:
         self._port.write(data)
@@ -127,6 +130,15 @@ class Connection:
         received = self.bytes_read - first
         self.send(m.PROBE, 0, 0)
         return received / (last - started) if received else 0.0
+
+    def measure_round_trip_s(self) -> float:
+        """The usual time that a short command takes to be acknowledged. It disarms the device."""
+        times = []
+        for _ in range(3):
+            started = perf_counter()
+            self.command(m.DISARM)
+            times.append(perf_counter() - started)
+        return sorted(times)[1]
 
     def forget_backlog(self) -> None:
         self._backlog.clear()

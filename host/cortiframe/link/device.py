@@ -10,6 +10,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.link.configuration import Configuration
 from cortiframe.link.connection import DEFAULT_BAUD, Connection
 from cortiframe.link.decision_exchange import DecisionExchange
+from cortiframe.link.gate_checks import require_timing
 from cortiframe.link.missing_samples import MissingSamples
 from cortiframe.link.port import LinkLost
 from cortiframe.link.sample_watch import SampleWatch
@@ -22,6 +23,8 @@ _HEARTBEAT_S = 0.05
 _AHEAD_S = 0.015  # the heartbeat goes early when samples outrun the clock, as on a fast bench
 _SILENCE_S = 1.5  # the device speaks at least every 0.1 s
 _SETTLE_S = 3.0
+_UNFITTED_S = 5.0  # the clock has not measured a rate before this
+_NO_DOSE = (m.UNLIMITED, 0)
 
 
 class Device(Source):
@@ -93,15 +96,17 @@ class Device(Source):
                 skew_s=identity.skew_s,
             )
         )
+        self.gate_features = frozenset(identity.details.get("features", ()))
         self._reconnect_s = reconnect_s
         self._holes = MissingSamples()
-        self._answers = DecisionExchange()
+        self._answers = DecisionExchange(self.info.channel_names)
+        self._dose = _NO_DOSE  # as the device holds it: the stimuli left, and those a minute
         self._watch = SampleWatch()
         self._out: list[Block | Event] = []
         self._offset = identity.next_index  # the device's index less ours
         self._restarted = False  # the offset is a guess until samples come
         self._beat = self._beat_head = 0
-        self._beat_at = self._heard_at = self._lost_at = 0.0
+        self._beat_at = self._heard_at = self._lost_at = self._sampled_at = 0.0
         self._stopped_at: float | None = None
 
     def __repr__(self) -> str:
@@ -138,6 +143,8 @@ class Device(Source):
     def answer(
         self, number: int, decision: Decision, label_index: int, stimulus: Stimulus | None
     ) -> None:
+        if stimulus:
+            require_timing(self, stimulus)
         self._answers.add(number, decision, label_index, stimulus)
         self._send_decisions(perf_counter())
 
@@ -154,6 +161,12 @@ class Device(Source):
     def arm(self, limits: Limits, *, sham: bool = False) -> None:
         if not self.health.connected:
             raise CortiframeError("the device cannot be armed while it is disconnected")
+        left = m.UNLIMITED if limits.max_stimuli is None else int(limits.max_stimuli)
+        dose = left, int(limits.max_per_minute or 0)
+        # Only a change is sent, since a new dose makes the device forget the last minute.
+        if "dose" in self.gate_features and dose != self._dose:
+            self._link.command(m.DOSE, *dose)
+            self._dose = dose
         times = (limits.deadline_ms, limits.max_pulse_ms, limits.refractory_ms)
         duty, timeout = int(limits.max_duty * 1000 + 1e-9), round(limits.heartbeat_ms)
         self._link.command(m.ARM, sham, *(round(ms * 1000) for ms in times), duty, timeout)
@@ -221,6 +234,7 @@ class Device(Source):
                 self.health.resent_samples += span[1] - span[0]
         if message[0] == m.SAMPLES:
             self.clock.observe(stop - 1, now)
+            self._sampled_at = now
 
     def _on_status(self, message: tuple[int, ...]) -> None:
         _, session, state, end, oldest, next_event, overruns, bad, decisions, heap = message
@@ -250,6 +264,8 @@ class Device(Source):
         if event := self._answers.report(message, self._index(message[4])):
             if event.kind in ("armed", "disarmed"):
                 self.health.armed = event.kind == "armed"
+            elif event.kind in ("stimulus", "sham") and self._dose[0] != m.UNLIMITED:
+                self._dose = self._dose[0] - ("control" not in event.detail), self._dose[1]
             self._out.append(event)
 
     def _on_lost(self, error: LinkLost) -> None:
@@ -274,6 +290,8 @@ class Device(Source):
         elif not self._stopped_at:
             self._link.forget_backlog()
             self._write_off("the device restarted")
+            self._out += self._answers.forget_leads(self._holes.head)
+            self._dose = _NO_DOSE
             self._watch.restarted()
             identity = self._setup.apply(self._link, identity)
             if not identity.is_like(self.identity):
@@ -289,8 +307,12 @@ class Device(Source):
     def _place_restart(self, newest: int, now: float) -> None:
         """The index did not run while the device was down, so the host's clock sizes the gap."""
         self._restarted = False
-        gap = round(self.clock.sample_at(now)) - newest if self.clock.running else 0
-        gap = max(gap, 1)
+        head, rate_hz = self._holes.head, self.info.rate_hz
+        if self.clock.measured_rate_hz or head < _UNFITTED_S * rate_hz:
+            due = self.clock.sample_at(now) if self.clock.running else 0
+        else:  # the samples do not come in real time, so the clock's fit says nothing
+            due = head + (now - self._sampled_at) * rate_hz
+        gap = max(round(due) - newest, 1)
         self._offset -= gap
         self._holes.extend(self._holes.head + gap)
         self._lose(self._holes.head, "the device restarted; the length is by the host's clock")
@@ -304,8 +326,8 @@ class Device(Source):
             self._out.append(Event("lost", start, {"samples": stop - start, "cause": cause}))
 
     def _send_decisions(self, now: float) -> None:
-        for fields in self._answers.due(now, self._offset):
-            self._send(m.DECISION, *fields)
+        for message in self._answers.due(now, self._offset):
+            self._send(*message)
 
     def _send(self, kind: int, *fields: int) -> None:
         if self.health.connected:

@@ -3,6 +3,7 @@
 import errno
 import os
 import select
+import sys
 import time
 from contextlib import suppress
 
@@ -34,6 +35,7 @@ class Port:
             self._fd = None
         # pyserial's read costs more than the rest of a packet's way to the classifier.
         self._direct = os.name == "posix" and type(self._serial) is serial.Serial
+        self._exclude_others(True)
 
     def read(self, timeout_s: float) -> bytes:
         """All that has come, waiting up to `timeout_s` for the first byte."""
@@ -60,8 +62,20 @@ class Port:
             raise LinkLost(f"{self.name} was disconnected") from error
 
     def close(self) -> None:
+        self._exclude_others(False)  # the mark outlives us on a pty whose other end stays open
         with suppress(OSError):
             self._serial.close()
+
+    def _exclude_others(self, exclude: bool) -> None:
+        """Have the kernel refuse the port to all but root. pyserial's lock is only advisory."""
+        if sys.platform != "win32" and self._direct and self._serial.is_open:
+            import fcntl
+            import termios
+
+            with suppress(OSError):
+                fcntl.ioctl(
+                    self._serial.fileno(), termios.TIOCEXCL if exclude else termios.TIOCNXCL
+                )
 
 
 def _explain(name: str, error: Exception) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from time import perf_counter
 
 from cortiframe.recording import Recorder
@@ -16,7 +17,8 @@ class Acquisition:
     """While the loop is away, a second thread keeps reading.
 
     That thread sends no heartbeats, so a stuck loop costs no sample and disarms the device.
-    Hold `lock` to use the source.
+    Hold `lock` to use the source. `review` is called under it with each of the source's events,
+    and returns those to record in its place.
     """
 
     def __init__(self, source: Source, recorder: Recorder | None) -> None:
@@ -25,16 +27,19 @@ class Acquisition:
         self.head = 0  # the sample after the newest known
         self.samples = self.lost_samples = self.bad_chip_samples = 0
         self.disarm_wanted = False
+        self.fast = False  # samples have outrun the clock, as no real device's can
+        self.review: Callable[[Event], list[Event]] = lambda event: [event]
         self._source = source
         self._recorder = recorder
         self._backlog: list[Block | Event] = []
         self._backlog_from = 0
-        self._read_at = perf_counter()
+        self._read_at = self._started_at = perf_counter()
         self._error: Exception | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._rescue, name="rescue", daemon=True)
 
     def start(self) -> None:
+        self._started_at = perf_counter()
         self._source.start()
         if self._recorder:
             self._recorder.start()
@@ -52,7 +57,19 @@ class Acquisition:
                 items = self._take(timeout_s)
             self._backlog_from = self.head
             self._read_at = perf_counter()
+        possible_s = 1.1 * (self._read_at - self._started_at) + 1
+        self.fast |= self.samples > possible_s * self._source.info.rate_hz
         return items
+
+    def sample_at(self, time_s: float | None) -> int:
+        """The sample that was being taken at a `perf_counter` time, or that is now."""
+        clock, now = self._source.clock, perf_counter()
+        time_s = now if time_s is None else time_s
+        if clock.running and not self.fast:
+            sample = clock.sample_at(time_s)
+        else:
+            sample = self.head - (now - time_s) * self._source.info.rate_hz
+        return round(max(0, min(sample, self.limit - 1)))
 
     def record(self, item: Block | Event) -> None:
         if self._recorder:
@@ -68,10 +85,14 @@ class Acquisition:
         if self._thread.is_alive():
             self._thread.join()
 
+    def disarm_now(self) -> None:
+        """Hold `lock`."""
+        self._source.disarm()
+        self._source.health.armed = self.disarm_wanted = False
+
     def _take(self, timeout_s: float) -> list[Block | Event]:
         if self.disarm_wanted:
-            self._source.disarm()
-            self.disarm_wanted = False
+            self.disarm_now()
         items: list[Block | Event] = []
         for item in self._source.read(timeout_s):
             if isinstance(item, Block):
@@ -88,8 +109,9 @@ class Acquisition:
                     continue
                 item.detail["samples"] = stop - item.sample
                 self.lost_samples += stop - item.sample
-            self.record(item)
-            items.append(item)
+            for each in (item,) if isinstance(item, Block) else self.review(item):
+                self.record(each)
+                items.append(each)
         return items
 
     def _count(self, block: Block) -> None:

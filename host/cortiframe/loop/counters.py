@@ -14,25 +14,29 @@ class Counters:
         self.refusals: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.disarms: Counter[str] = Counter()
-        self.skipped_samples = 0
+        self.skipped_samples = self.acknowledged = 0
         self._latencies_us: deque[int] = deque(maxlen=200)
+        self._accepted: tuple[object, str] = (None, "")  # the latest stimulus's number and kind
 
     def add(self, event: Event) -> None:
-        self.events[event.kind] += 1
-        if event.kind in _ANSWERS:
-            self._latencies_us.append(event.detail["latency_us"])
-        if event.kind == "refused":
-            self.refusals[event.detail["cause"]] += 1
-        elif event.kind == "fault":
-            self.faults[event.detail["cause"]] += 1
-        elif event.kind == "disarmed" and event.detail["cause"] != "command":
-            self.disarms[event.detail["cause"]] += 1
-        elif event.kind == "skipped":
-            self.skipped_samples += event.detail["samples"]
-
-    @property
-    def acknowledged(self) -> int:
-        return sum(self.events[kind] for kind in _ANSWERS)
+        kind, _, detail = event
+        self.events[kind] += 1
+        if kind in _ANSWERS and "yoked" not in detail:
+            self.acknowledged += 1
+            if "delay_ms" not in detail and "by_host" not in detail:
+                self._latencies_us.append(detail["latency_us"])
+        if kind in ("stimulus", "sham"):
+            self._accepted = detail.get("decision"), kind
+        elif kind == "ended" and not detail["pulses"] and detail["decision"] == self._accepted[0]:
+            self.events[self._accepted[1]] -= 1  # it was cancelled before its first edge
+        elif kind == "refused":
+            self.refusals[detail["cause"]] += 1
+        elif kind == "fault":
+            self.faults[detail["cause"]] += 1
+        elif kind == "disarmed" and detail["cause"] != "command":
+            self.disarms[detail["cause"]] += 1
+        elif kind == "skipped":
+            self.skipped_samples += detail["samples"]
 
     @property
     def latency_ms(self) -> float | None:

@@ -18,13 +18,17 @@ from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.types import Array, Mask
 from cortiframe.streams import Block, Event, StreamInfo
 
+_LEAD_OFF = "lead off"
 _WINDOW_S = 0.3
 _CORRELATED_SCANS = 256  # bounds the time that a look takes
 _STICKINESS = 1.5  # so that a channel on the verge is not reported again and again
 
 
 class ElectrodeCheck:
-    """`states` holds each channel's verdict: "good", "railed", "flat", "hum" or "noisy"."""
+    """`states` holds each channel's verdict: "good", "railed", "flat", "hum" or "noisy".
+
+    It is "lead off" for as long as the device says so, whatever the samples look like.
+    """
 
     def __init__(self, info: StreamInfo) -> None:
         self.states = [GOOD] * info.n_channels
@@ -53,12 +57,20 @@ class ElectrodeCheck:
         counts = np.concatenate([each.counts for each in self._blocks])[: self._size]
         self._blocks.clear()
         self._from = start + round(self._info.rate_hz)
-        before, self.states = self.states, self._judge(counts)
+        before = self.states
+        verdicts = zip(before, self._judge(counts), strict=True)
+        self.states = [old if old == _LEAD_OFF else new for old, new in verdicts]
         return [
             Event("channel", start, {"name": name, "state": state})
             for name, old, state in zip(self._info.channel_names, before, self.states, strict=True)
             if state != old
         ]
+
+    def hear(self, event: Event) -> None:
+        """Take the source's own `channel` event."""
+        names = self._info.channel_names
+        if event.detail.get("name") in names:
+            self.states[names.index(event.detail["name"])] = event.detail["state"]
 
     def _judge(self, counts: np.ndarray) -> list[str]:
         info = self._info

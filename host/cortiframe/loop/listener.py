@@ -8,8 +8,9 @@ from cortiframe.streams import Block, Event
 class Listener:
     """Follows a run. Subclass it, override what you need, and give it to `Rig(listeners=...)`.
 
-    It is called from the loop, after the decisions have been sent, and must return at once.
-    One that raises is dropped, and the run goes on.
+    Each listener is called in order from a thread of its own, with its own copy of every block and
+    event, so that neither waiting nor changing them affects the run. One that falls 30 s behind
+    gets ``dropped`` events in place of blocks. One that raises is dropped, and the run goes on.
 
     Examples
     --------

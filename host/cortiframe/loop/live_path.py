@@ -1,5 +1,6 @@
-"""Feeds the classifier the samples that it may use, and says which it did not get."""
+"""Feeds the classifier the samples that it may use, and says which it did not get, and why."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -8,38 +9,78 @@ import numpy as np
 from cortiframe._core.decisions import Decision
 from cortiframe._core.spans import true_spans
 from cortiframe._core.types import Counts
-from cortiframe.streams import Block, Event
+from cortiframe.loop.blindness import LOOK_S, BlindTime, Distrust
+from cortiframe.streams import Block, Event, StreamInfo
 from cortiframe_protocol.messages import BAD_CHIP, MISSED, STIMULATING
+
+_MISSING = "samples lost or late"
+_RESTART_S = 0.04  # after any jump, a stream passes over its first few samples
 
 
 class Classifier(Protocol):
+    """It may also have a `Stream`'s `bad_channels` and `unusable_scans`."""
+
     def process(self, counts: Counts, start: int) -> list[Decision]: ...
 
 
 class LivePath:
-    """Takes blocks in order. Each span passed over is noted, so that a replay can do the same."""
+    """Takes blocks in order. Each span passed over is noted, so that a replay can do the same.
+
+    Without a classifier it only notes those spans, and is never blind.
+    """
 
     def __init__(
-        self, classifier: Classifier, blank_scans: int, note: Callable[[Event], None]
+        self,
+        classifier: Classifier | None,
+        info: StreamInfo,
+        blank_ms: float,
+        note: Callable[[Event], None],
     ) -> None:
+        self.blind = BlindTime(info.rate_hz, note)
+        self.distrust = Distrust(info.channel_names, note)
         self._classifier = classifier
-        self._blank_scans = blank_scans
+        self._blank_scans = math.ceil(blank_ms * info.rate_hz / 1000)
+        self._rate_hz = info.rate_hz
         self._note = note
         self._next = 0  # the sample after the last one used
-        self._blank_until = 0
+        self._seen = 0  # the sample after the last one that came
+        self._blank_until = self._unusable = 0
+        self._look_at = 0.0
+        self._settled_at = _RESTART_S * info.rate_hz
 
     def process(self, block: Block) -> Iterator[Decision]:
+        self.pass_over(block.start, _MISSING)
         # The marks are the highest bits, so the largest flag shows whether any is set.
         marked = block.start < self._blank_until or max(block.flags.tolist()) >= STIMULATING
         for part in self._usable(block) if marked else (block,):
-            self.skip_to(part.start)
-            self._next = part.stop
-            yield from self._classifier.process(part.counts, part.start)
+            if marked:
+                self._blame(block.between(self._seen, part.start))
+            self._skip_to(part.start)
+            self._next = self._seen = part.stop
+            if self._classifier:
+                yield from self._classifier.process(part.counts, part.start)
+                self._watch(part)
+        if marked:
+            self._blame(block.between(self._seen, block.stop))
+            self._seen = block.stop
 
-    def skip_to(self, sample: int) -> None:
+    def pass_over(self, stop: int, cause: str) -> None:
+        """The classifier gets nothing more before this sample."""
+        if stop > self._seen:
+            if self._classifier:
+                self.blind.add(self._seen, stop, cause)
+            self._seen = stop
+
+    def finish(self, stop: int) -> None:
+        self.pass_over(stop, _MISSING)
+        self.blind.close()
+        self._skip_to(stop)
+
+    def _skip_to(self, sample: int) -> None:
         if sample > self._next:
             self._note(Event("skipped", self._next, {"samples": sample - self._next}))
             self._next = sample
+            self._settled_at = sample + _RESTART_S * self._rate_hz
 
     def _usable(self, block: Block) -> list[Block]:
         index = np.arange(block.start, block.stop)
@@ -48,3 +89,20 @@ class LivePath:
         self._blank_until = int(ends[-1])
         usable = (index >= ends) & (block.flags & (MISSED | BAD_CHIP) == 0)
         return [block.between(*span) for span in true_spans(usable, block.start)]
+
+    def _blame(self, unused: Block) -> None:
+        """Of scans that were passed over, all but the blanked ones are blind time."""
+        for sample, flags in enumerate(unused.flags.tolist(), unused.start):
+            if flags >= MISSED and self._classifier:
+                self.blind.add(sample, sample + 1, _MISSING if flags & MISSED else "chip failed")
+
+    def _watch(self, part: Block) -> None:
+        unusable = getattr(self._classifier, "unusable_scans", 0)
+        new, self._unusable = unusable - self._unusable, unusable
+        if new and part.start >= self._settled_at:
+            self.blind.add(max(part.start, part.stop - new), part.stop, "bad channels or noise")
+        else:
+            self.blind.saw(part.stop)
+        if part.stop >= self._look_at:
+            self._look_at = part.stop + LOOK_S * self._rate_hz
+            self.distrust.look(part.stop - 1, getattr(self._classifier, "bad_channels", ()))

@@ -9,25 +9,30 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Self
 
 from cortiframe._core.decisions import Decision
-from cortiframe._core.stimuli import LabelRule, Limits, Rule, Stimulus
+from cortiframe._core.stimuli import LabelRule, Limits, Rule
 from cortiframe._core.types import PathLike
 from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.link import Device
 from cortiframe.loop.acquisition import Acquisition
-from cortiframe.loop.counters import Counters
+from cortiframe.loop.arming import Arming
+from cortiframe.loop.audience import Audience
+from cortiframe.loop.cycle import Cycle
+from cortiframe.loop.disk_watch import DiskWatch
 from cortiframe.loop.electrode_check import ElectrodeCheck
+from cortiframe.loop.journal import Journal
 from cortiframe.loop.listener import Listener
 from cortiframe.loop.live_path import LivePath
+from cortiframe.loop.preflight import check_gate, check_settings
 from cortiframe.loop.reordering import InOrder
+from cortiframe.loop.status import status_of
+from cortiframe.loop.stimulator import Stimulator
+from cortiframe.loop.yoke import Yoke
 from cortiframe.recording.writer import Recorder, check_recording_path
-from cortiframe.streams import Block, Event, Source
-from cortiframe_kernels import active_path
+from cortiframe.streams import Event, Source
 
 if TYPE_CHECKING:
     from cortiframe.classification import Model
-
-_POLL_S = 0.02
 
 
 class Rig:
@@ -55,6 +60,16 @@ class Rig:
         Each is told of the samples and events.
     settings : dict, optional
         Further facts to store in the recording.
+    rearm : int, default 0
+        How many times to arm again after a link or heartbeat fault, once all has been well for 2 s.
+    baseline_s : float, default 0.0
+        An `arm` takes effect no sooner than this many seconds of samples into the run.
+    yoke : path-like, optional
+        A recording whose stimuli are repeated at their times, in place of a rule's.
+    seed : int, default 0
+        Seeds the draws of a stimulus's ``sham``.
+    subject, notes : str, optional
+        Who is recorded, and any remarks, for the recording and its exports.
 
     Attributes
     ----------
@@ -85,54 +100,82 @@ class Rig:
         hold_ms: float = 30.0,
         listeners: Iterable[Listener] = (),
         settings: dict[str, Any] | None = None,
+        rearm: int = 0,
+        baseline_s: float = 0.0,
+        yoke: PathLike | None = None,
+        seed: int = 0,
+        subject: str | None = None,
+        notes: str | None = None,
     ) -> None:
         with ExitStack() as stack:
             if not isinstance(source, str):
                 stack.callback(source.close)
-            if not (0 <= blank_ms < math.inf and 0 <= hold_ms < math.inf):
-                raise CortiframeError("blank_ms and hold_ms must be numbers, 0 or more")
-            if rule and model is None:
-                raise CortiframeError("a stimulation rule needs a model to make the decisions")
+            numbers = {"blank_ms": blank_ms, "hold_ms": hold_ms, "baseline_s": baseline_s}
+            check_settings(numbers | {"rearm": rearm}, bool(rule), model is not None, bool(yoke))
             if record is not None:
                 check_recording_path(record)
             if isinstance(model, str | os.PathLike):
                 from cortiframe.classification import load_model
 
                 model = load_model(model)
+            yoked = Yoke(yoke) if yoke else None
             if isinstance(source, str):
                 source = Device(source)
                 stack.callback(source.close)
             self.source, self.info, self.model = source, source.info, model
-            self.limits = limits or Limits()
-            check_stream(self.info.n_channels, self.info.rate_hz)
-            self._path = self._live_path(blank_ms)
+            self.limits = limits = limits or Limits()
+            info = source.info
+            check_stream(info.n_channels, info.rate_hz)
+            names, step = info.channel_names, info.uv_per_count
+            stream = None
+            if model:
+                stream = model.stream(rate_hz=info.rate_hz, channel_names=names, uv_per_count=step)
+            stimuli = yoked.stimuli if yoked else []
             if model and isinstance(rule, LabelRule):
-                rule.check(model.labels, self.info.n_outputs, self.limits)
+                stimuli = rule.check(model.labels)
+            doubts = check_gate(source, limits, stimuli) if rule or yoked else []
             stored = {
                 "model": model.describe() if model else None,
                 "rule": getattr(rule, "__qualname__", repr(rule)) if rule else None,
-                "limits": asdict(self.limits),
-                "blank_ms": blank_ms,
-                "hold_ms": hold_ms,
+                "limits": asdict(limits),
+                **numbers,
+                "rearm": rearm,
+                "yoke": yoke,
+                "seed": seed,
+                **{key: text for key, text in (("subject", subject), ("notes", notes)) if text},
                 **(settings or {}),
             }
-            self._recorder = None if record is None else Recorder(record, self.info, stored)
+            kept = model if hasattr(model, "to_bytes") else None  # a stand-in has no file
+            self._recorder = None if record is None else Recorder(record, info, stored, kept)
             if self._recorder:
                 stack.callback(self._recorder.close)
-            self._acquisition = Acquisition(source, self._recorder)
-            stack.callback(self._acquisition.close)
+            self._acquisition = acquisition = Acquisition(source, self._recorder)
+            stack.callback(acquisition.close)
+            self._journal = journal = Journal(acquisition)
+            self._disk = DiskWatch(self._recorder, journal.warn)
+            stack.callback(self._disk.close)
+            stimulator = Stimulator(source, acquisition, journal, limits, seed)
+            self._arming = Arming(source, acquisition, journal, stimulator, rearm, baseline_s)
+            self.electrodes = ElectrodeCheck(info)
+            self._cycle = Cycle(
+                source=source,
+                acquisition=acquisition,
+                journal=journal,
+                order=InOrder(hold_ms * info.rate_hz / 1000),
+                path=LivePath(stream, info, blank_ms, journal.note) if model or yoked else None,
+                labels=model.labels if model else (),
+                rule=rule,
+                yoke=yoked,
+                stimulator=stimulator,
+                arming=self._arming,
+                electrodes=self.electrodes,
+                audience=Audience(listeners, info, journal.warn),
+            )
             self._cleanup = stack.pop_all()
-        self.electrodes = ElectrodeCheck(self.info)
-        self._rule = rule
-        self._order = InOrder(hold_ms * self.info.rate_hz / 1000)
-        self._listeners = list(listeners)
-        self._tally = Counters()
-        self._news: list[Block | Event] = []
-        self._n_decisions = 0
-        self._arm_at_start: bool | None = None  # True for sham
-        self._started = self._closed = False
+        self._closed = False
         self._stopped_by: str | None = None
-        self._failure: Exception | None = None
+        for text in doubts:
+            journal.warn(text)
 
     def __enter__(self) -> Self:
         return self
@@ -149,27 +192,49 @@ class Rig:
         state = "armed" if self.source.health.armed else "disarmed"
         return f"<Rig: {self.info.name}, {state}, {self._acquisition.samples} samples>"
 
-    def arm(self, *, sham: bool = False) -> None:
-        """Let stimuli fire, until any fault. Before the run, it takes effect at the start.
+    def arm(self, *, sham: bool | None = None) -> None:
+        """Let stimuli fire, until any fault. It waits for the run's start, and for its baseline.
 
         Parameters
         ----------
-        sham : bool, default False
-            Let stimuli pass the gate and be logged, but drive no pin.
+        sham : bool, optional
+            Let stimuli pass the gate and be logged, but drive no pin. Without it the pulses are
+            real, and there is a warning if the last arming was sham.
         """
+        if sham is None and self._arming.sham:
+            text = "arm() after a sham arming gives real pulses; say sham=True or sham=False"
+            warnings.warn(text, stacklevel=2)
+            self._journal.warn(text, aloud=False)
         with self._acquisition.lock:
-            if self._started:
-                if self.source.health.armed or self._acquisition.disarm_wanted:
-                    self._acquisition.disarm_wanted = False
-                    self.source.disarm()
-                self.source.arm(self.limits, sham=sham)
-            else:
-                self._arm_at_start = sham
+            self._arming.arm(bool(sham))
 
     def disarm(self) -> None:
-        """Stop stimulating. Safe from any thread; returns at once, and acts within 0.1 s."""
-        self._arm_at_start = None
-        self._acquisition.disarm_wanted = self._started
+        """Stop stimulating, and re-arming. Safe from any thread; acts within 0.1 s."""
+        self._arming.disarm()
+
+    def mark(self, text: str, *, at: float | None = None) -> None:
+        """Record a marker, which becomes an annotation with this text. Safe from any thread.
+
+        Parameters
+        ----------
+        text : str
+            A label, such as ``"tone"``.
+        at : float, optional
+            When it happened, by `time.perf_counter`, in s; by default now.
+        """
+        self._write("marker", text, at)
+
+    def note(self, text: str, *, at: float | None = None) -> None:
+        """Record a remark, which becomes the annotation ``note/TEXT``. Safe from any thread.
+
+        Parameters
+        ----------
+        text : str
+            The remark.
+        at : float, optional
+            When it happened, by `time.perf_counter`, in s; by default now.
+        """
+        self._write("note", text, at)
 
     def stop(self, cause: str = "stopped") -> None:
         """End the run. Safe from any thread or a signal handler.
@@ -187,7 +252,8 @@ class Rig:
         Parameters
         ----------
         seconds : float, optional
-            How many seconds of samples to take; by default until `stop` or the source's end.
+            How many seconds of samples to take; by default until `stop` or the source's end,
+            or as many as the run that this one is yoked to.
 
         Returns
         -------
@@ -204,37 +270,38 @@ class Rig:
         Parameters
         ----------
         seconds : float, optional
-            How many seconds of samples to take; by default until `stop` or the source's end.
+            How many seconds of samples to take; by default until `stop` or the source's end,
+            or as many as the run that this one is yoked to.
 
         Yields
         ------
         Decision
             Each one after it has been sent to the device. The loop waits while you handle it.
         """
-        if self._started or self._closed:
+        acquisition, cycle = self._acquisition, self._cycle
+        if self._arming.started or self._closed:
             raise CortiframeError("a rig runs once; make a new one")
-        acquisition = self._acquisition
+        if seconds is None and cycle.yoke:
+            seconds = cycle.yoke.duration_s
         if seconds is not None:
             if not 0 < seconds < math.inf:
                 raise CortiframeError(f"cannot run for {seconds:g} seconds")
             acquisition.limit = max(1, round(seconds * self.info.rate_hz))
-        for listener in self._listeners:
-            listener.on_start(self)
-            self._cleanup.callback(listener.on_stop)
+        cycle.audience.start(self)
         if self._stopped_by:
             self.close()
             return
         acquisition.start()
-        self._started = True
-        if self._arm_at_start is not None:
-            self.arm(sham=self._arm_at_start)
+        self._disk.start()
+        with acquisition.lock:
+            self._arming.start()
         while not self._stopped_by:
-            yield from self._step()
+            yield from cycle.step()
             if acquisition.head >= acquisition.limit or self.source.done:
                 self.stop("finished")
             if self._recorder and self._recorder.error:
                 self.stop("the disk")
-        yield from self._finish()
+        yield from cycle.finish()
         self.close()
 
     def status(self) -> dict[str, Any]:
@@ -243,134 +310,38 @@ class Rig:
         Returns
         -------
         dict
-            JSON-ready counts, such as ``samples``, ``lost_samples``, ``decisions``, ``stimuli`` and
-            ``refused`` (by cause); ``latency_ms``, the recent median from a decision's last sample
-            to the device's acting on it; ``bad_channels``; ``stopped_by``; and the fields of
-            `LinkHealth`.
+            JSON-ready facts, such as ``samples``, ``lost_samples``, ``decisions``, ``stimuli``,
+            ``armed_s``, ``blind_s`` and ``problems``, which lists the ways in which the run has not
+            done its job, and the fields of `LinkHealth`. docs/api.md explains each.
         """
-        acquisition, tally = self._acquisition, self._tally
-        states = zip(self.info.channel_names, self.electrodes.states, strict=True)
-        return {
-            "seconds": acquisition.head / self.info.rate_hz,
-            "samples": acquisition.samples,
-            "lost_samples": acquisition.lost_samples,
-            "bad_chip_samples": acquisition.bad_chip_samples,
-            "skipped_samples": tally.skipped_samples,
-            "decisions": self._n_decisions,
-            "decisions_acknowledged": tally.acknowledged,
-            "stimuli": tally.events["stimulus"],
-            "sham_stimuli": tally.events["sham"],
-            "refused": dict(tally.refusals),
-            "faults": dict(tally.faults),
-            "disarmed_by": dict(tally.disarms),
-            "latency_ms": tally.latency_ms,
-            "bad_channels": {name: state for name, state in states if state != "good"},
-            "n_channels": self.info.n_channels,
-            "rate_hz": self.info.rate_hz,
-            "measured_rate_hz": self.source.clock.measured_rate_hz,
-            **vars(self.source.health),
-            "kernel": active_path(),
-            "stopped_by": self._stopped_by,
-        }
+        return status_of(self._cycle, self._disk, self._stopped_by)
 
     def close(self) -> None:
         """Disarm, fetch what is outstanding and close. Raises what went wrong on the way."""
         if self._closed:
             return
         self._closed = True
-        with self._cleanup:
-            if self._started:
+        cycle = self._cycle
+        with ExitStack() as stack:  # the recording is closed before any listener is waited for
+            stack.callback(self._journal.close)
+            stack.callback(cycle.audience.close, self._acquisition.fast)
+            stack.enter_context(self._cleanup)
+            if self._arming.started:
                 self.stop()
                 try:
-                    for _ in self._finish():
+                    for _ in cycle.finish():
                         pass
                 finally:
-                    self._note(Event("closed", self._acquisition.head, self.status()))
-        if error := (self._recorder and self._recorder.error) or self._failure:
+                    self._journal.note(Event("closed", self._acquisition.head, self.status()))
+                    cycle.publish()
+        if error := (self._recorder and self._recorder.error) or cycle.failure:
             raise error
 
-    def _live_path(self, blank_ms: float) -> LivePath | None:
-        if self.model is None:
-            return None
-        info = self.info
-        stream = self.model.stream(
-            rate_hz=info.rate_hz, channel_names=info.channel_names, uv_per_count=info.uv_per_count
-        )
-        return LivePath(stream, math.ceil(blank_ms * info.rate_hz / 1000), self._note)
-
-    def _step(self) -> list[Decision]:
-        ready = []
-        items = self._acquisition.read(_POLL_S)
-        for item in items:
-            if isinstance(item, Block):
-                ready += self._order.add(item)
-            else:
-                self._tally.add(item)
-                if item.kind in ("lost", "dropped"):
-                    ready += self._order.lose(*item.span)
-        self._news += items
-        return self._analyse(ready)
-
-    def _finish(self) -> Iterator[Decision]:
-        with self._acquisition.lock:
-            self.source.stop()
-        while not self._acquisition.drained:
-            yield from self._step()
-        yield from self._analyse(self._order.flush())
-        if self._path:
-            self._path.skip_to(self._acquisition.head)
-
-    def _analyse(self, blocks: list[Block]) -> list[Decision]:
-        decisions = []
-        try:
-            for block in blocks if self._path and not self._failure else ():
-                for decision in self._path.process(block):  # type: ignore[union-attr]
-                    self._answer(decision)
-                    decisions.append(decision)
-        except Exception as error:
-            # The samples matter more: go on recording, disarmed, and raise it at the end.
-            self._failure = error
-            self.disarm()
-            self._note(Event("fault", self._acquisition.head, {"cause": f"analysis: {error!r}"}))
-        for block in blocks:
-            for event in self.electrodes.add(block):
-                self._note(event)
-        news, self._news = self._news, []
-        for item in news if self._listeners else ():
-            self._tell(item)
-        return decisions
-
-    def _answer(self, decision: Decision) -> None:
-        assert self.model is not None
-        stimulus = self._rule(decision) if self._rule else None
-        if stimulus is not None and not isinstance(stimulus, Stimulus):
-            raise CortiframeError(f"the rule returned {stimulus!r}, not a Stimulus or None")
-        self._n_decisions += 1
-        label_index = self.model.labels.index(decision.label)
-        with self._acquisition.lock:
-            if stimulus and self._acquisition.disarm_wanted:
-                self.source.disarm()
-            self.source.answer(self._n_decisions, decision, label_index, stimulus)
-        detail = {
-            "decision": self._n_decisions,
-            "decided_sample": decision.decided_sample,
-            "label": decision.label,
-            "confidence": decision.confidence,
-        }
-        self._note(Event("decision", decision.sample, detail))
-
-    def _note(self, event: Event) -> None:
-        self._acquisition.record(event)
-        self._tally.add(event)
-        self._news.append(event)
-
-    def _tell(self, item: Block | Event) -> None:
-        for listener in tuple(self._listeners):
-            try:
-                if isinstance(item, Block):
-                    listener.on_block(item)
-                else:
-                    listener.on_event(item)
-            except Exception as error:
-                self._listeners.remove(listener)
-                warnings.warn(f"{type(listener).__name__} was dropped: {error!r}", stacklevel=2)
+    def _write(self, kind: str, text: str, at: float | None) -> None:
+        if not (isinstance(text, str) and text.strip()):
+            raise CortiframeError(f"a {kind} needs some text, not {text!r}")
+        if at is not None and not math.isfinite(at):
+            raise CortiframeError(f"a {kind} cannot be at the time {at}")
+        if self._closed:
+            raise CortiframeError(f"the run is over, so the {kind} {text!r} was not recorded")
+        self._journal.note(Event(kind, self._acquisition.sample_at(at), {"text": text}))

@@ -1,0 +1,138 @@
+"""One turn of the loop: read, classify, answer, look after the arming, then tell the listeners."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from cortiframe._core.decisions import Decision
+from cortiframe._core.stimuli import Rule, Stimulus
+from cortiframe.errors import CortiframeError
+from cortiframe.loop.acquisition import Acquisition
+from cortiframe.loop.arming import Arming
+from cortiframe.loop.audience import Audience
+from cortiframe.loop.counters import Counters
+from cortiframe.loop.electrode_check import ElectrodeCheck
+from cortiframe.loop.journal import Journal
+from cortiframe.loop.live_path import LivePath
+from cortiframe.loop.reordering import InOrder
+from cortiframe.loop.stimulator import Stimulator
+from cortiframe.loop.yoke import Yoke
+from cortiframe.streams import Block, Event, Source
+
+_POLL_S = 0.02
+_FAILED = "error in the rule or model"
+
+
+@dataclass(kw_only=True)
+class Cycle:
+    source: Source
+    acquisition: Acquisition
+    journal: Journal
+    order: InOrder
+    path: LivePath | None
+    labels: Sequence[str]
+    rule: Rule | None
+    yoke: Yoke | None
+    stimulator: Stimulator
+    arming: Arming
+    electrodes: ElectrodeCheck
+    audience: Audience
+    counters: Counters = field(default_factory=Counters)
+    failure: Exception | None = None
+    ending: bool = False
+
+    def __post_init__(self) -> None:
+        self.acquisition.review = self._review
+
+    def step(self) -> list[Decision]:
+        ready = []
+        items = self.acquisition.read(_POLL_S)
+        for item in items:
+            if isinstance(item, Block):
+                ready += self.order.add(item)
+            elif item.kind in ("lost", "dropped"):
+                ready += self.order.lose(*item.span)
+            elif item.kind == "channel":
+                self.electrodes.hear(item)
+        self.journal.news += items
+        decisions = self._analyse(ready)
+        if not self.ending:
+            self._steer()
+        self.publish()
+        return decisions
+
+    def finish(self) -> Iterator[Decision]:
+        """Stop the source, and take what is outstanding."""
+        with self.acquisition.lock:
+            if not self.ending:
+                self.ending = True
+                self.arming.stop()
+            self.source.stop()
+        while not self.acquisition.drained:
+            yield from self.step()
+        yield from self._analyse(self.order.flush())
+        if self.path:
+            self.path.finish(self.acquisition.head)
+        self.publish()
+
+    def publish(self) -> None:
+        """Count what has happened, and pass it to the listeners."""
+        news = self.journal.news
+        items = [news.popleft() for _ in range(len(news))]
+        for item in items:
+            if not isinstance(item, Block):
+                self.counters.add(item)
+        self.audience.tell(items, self.acquisition.fast)
+
+    def _review(self, event: Event) -> list[Event]:
+        return [last for each in self.stimulator.review(event) for last in self.arming.review(each)]
+
+    def _steer(self) -> None:
+        acquisition = self.acquisition
+        with acquisition.lock:
+            self.arming.step(may_arm=acquisition.head < acquisition.limit)
+            if self.yoke and 0 < acquisition.head < acquisition.limit:
+                for cue, stimulus in self.yoke.due(acquisition.head - 1, self.source.info.rate_hz):
+                    self.stimulator.send(cue, 0, stimulus, None)
+
+    def _analyse(self, blocks: list[Block]) -> list[Decision]:
+        decisions = []
+        for block in blocks:
+            if self.path and self.failure:
+                self.path.pass_over(block.stop, _FAILED)
+            elif self.path:
+                try:
+                    for decision in self.path.process(block):
+                        self._answer(decision, block)
+                        decisions.append(decision)
+                except Exception as error:
+                    self._fail(error)
+        for block in blocks:
+            for event in self.electrodes.add(block):
+                self.journal.note(event)
+        return decisions
+
+    def _answer(self, decision: Decision, block: Block) -> None:
+        stimulus = self.rule(decision) if self.rule else None
+        if stimulus is not None and not isinstance(stimulus, Stimulus):
+            raise CortiframeError(f"the rule returned {stimulus!r}, not a Stimulus or None")
+        label_index = self.labels.index(decision.label)
+        last = min(max(decision.decided_sample, block.start), block.stop - 1)
+        flags = int(block.flags[last - block.start])
+        with self.acquisition.lock:
+            number = self.stimulator.send(decision, label_index, stimulus, flags)
+        detail = {
+            "decision": number,
+            "decided_sample": decision.decided_sample,
+            "label": decision.label,
+            "confidence": decision.confidence,
+        }
+        self.journal.note(Event("decision", decision.sample, detail))
+
+    def _fail(self, error: Exception) -> None:
+        """The samples matter more: go on recording, disarmed, and raise it at the end."""
+        self.failure = error
+        self.arming.bar(_FAILED)
+        self.journal.note(Event("fault", self.acquisition.head, {"cause": f"analysis: {error!r}"}))
+        self.journal.warn(
+            f"the rule or the model raised {error!r}; the run is disarmed, and only records now"
+        )
