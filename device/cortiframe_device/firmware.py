@@ -84,7 +84,7 @@ class Firmware(Quick):
         catch_up = commands.catch_up
         flush = self._port.flush
         wait = self._ring.wait
-        sleep = self._usb.sleep
+        usb = self._usb
         send = self._send
         heard = False  # more input may be waiting
         while True:
@@ -93,7 +93,7 @@ class Firmware(Quick):
                 obey()
             catch_up()
             if not flush():
-                wait(1, _FULL_US, sleep)
+                wait(1, _FULL_US, usb)
                 heard = True
                 continue
             lacking = int(send())
@@ -103,7 +103,7 @@ class Firmware(Quick):
             elif lacking:
                 if commands.exiting:
                     return
-                heard = bool(wait(lacking, _REST_US, sleep))
+                heard = bool(wait(lacking, _REST_US, usb))
 
     @micropython.viper
     def _send(self) -> int:

@@ -26,6 +26,7 @@ _FLAGS_AT = const(6)
 _INDEX = const(0xFFFFFF)
 _FAR = const(0x800000)  # half of all indices: a difference below this is not negative
 _MARGIN = const(8)  # slots ahead of the scanner, which may change before it is next looked at
+_LONGEST_WAIT = const(32)  # in scans, which is as far as the alarm counts
 # The state.
 _SIZE = const(0)  # of a record
 _END = const(1)
@@ -96,14 +97,28 @@ class Ring(Quick):
         return count
 
     @micropython.viper
-    def wait(self, scans: int, most_us: int, sleep: object) -> bool:
-        """Have `Usb.sleep` wait until at least one, and that many, records have arrived."""
+    def wait(self, scans: int, most_us: int, usb: object) -> bool:
+        """Sleep until so many records wait, time is up or, if True, input has come."""
         s = ptr32(self._state)
-        scans = scans if scans > 1 else 1
-        end = s[_CURSOR] + scans * s[_SIZE]
-        count = (0 - s[_COUNTED] - scans) & 0xFFFF
-        at = (end - s[_END] if end > s[_END] else end) - 2
-        return bool(sleep(self.data, at, count, most_us))  # type: ignore[operator]
+        data = ptr8(self.data)
+        scans = scans if scans < _LONGEST_WAIT else _LONGEST_WAIT
+        end = s[_CURSOR]
+        there = 0
+        woken_after = 0
+        while there < scans:  # a scan may end while the alarm is set, so look again after that
+            at = end + s[_SIZE] - 2
+            if data[at] << 8 | data[at + 1] == (-1 - s[_COUNTED] - there) & 0xFFFF:
+                there += 1
+                end = 0 if at + 2 == s[_END] else at + 2
+            elif woken_after != scans - there:
+                woken_after = scans - there
+                usb.wake_after(woken_after)  # type: ignore[attr-defined]
+            else:
+                end += woken_after * s[_SIZE]
+                at = (end - s[_END] if end > s[_END] else end) - 2
+                last = (0 - s[_COUNTED] - scans) & 0xFFFF
+                return bool(usb.sleep(self.data, at, last, most_us))  # type: ignore[attr-defined]
+        return False
 
     @micropython.viper
     def cursor(self) -> int:

@@ -7,8 +7,9 @@ from micropython import const
 from rp2 import PIO, asm_pio
 
 # Flags of the scanner's block. Flag 0 interrupts the processor.
-_SCANNED = const(0)
+_WAKE = const(0)
 _SCAN_DUE = const(4)
+_SCANNED = const(5)
 # Flags of the gate's block.
 TRIPPED = const(0)
 FINISHED = const(1)
@@ -73,15 +74,14 @@ def scanner(transfer, spare_bits):
 
 
 def read_bits():
-    """SPI mode 1 with MOSI low. Takes the bits less one, then the cycles to stay selected."""
+    """SPI mode 1 with MOSI low. Takes the bits less one, above the cycles to stay selected."""
     pull()
-    mov(x, osr)
+    out(x, 16)
     label("bit")
     nop().side(1)[1]
     in_(pins, 1).side(0)
     jmp(x_dec, "bit")
-    pull()
-    mov(x, osr)
+    out(x, 16)
     label("hold")
     jmp(x_dec, "hold")
 
@@ -100,6 +100,18 @@ def send_commands():
     label("clock")
     in_(pins, 1).side(1)
     jmp(not_osre, "bit")
+
+
+def waker():
+    """Interrupts the processor once, when X + 1 more scans are in the ring."""
+
+    def program():
+        label("scan")
+        wait(1, irq, _SCANNED)
+        jmp(x_dec, "scan")
+        irq(_WAKE)
+
+    return asm_pio()(program)
 
 
 @asm_pio()

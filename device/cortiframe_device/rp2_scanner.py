@@ -60,11 +60,13 @@ class Scanner:
         self._pacer = Machine(0, 1, programs.pacer(front.ready_pin), 1_000_000).sm
         self._pacer.put(rest_us - programs.PACER_CYCLES)
         self._pacer.exec(PULL)
+        self._waker = Machine(0, 2, programs.waker(), self._hz).sm
         self._connect(self._script(front), ring)
 
     def start(self) -> None:
         self._scanner.take(self._pins)
         self._block.irq(id, trigger=PIO.IRQ_SM0, hard=True)  # it only has to wake the main loop
+        self._waker.active(1)
         self._scanner.sm.active(1)
         self._pacer.active(1)
 
@@ -73,6 +75,7 @@ class Scanner:
         self._pacer.active(0)
         sleep_ms(1)
         self._scanner.sm.active(0)
+        self._waker.active(0)
         self._block.irq(None)
         for channel in self._channels:  # all are disabled first, so that none starts another
             channel.ctrl = channel.pack_ctrl(enable=False)
@@ -85,7 +88,7 @@ class Scanner:
         words = []
         for selects, size, command in front.transfers:
             words.append(idle & ~mask_of(selects))
-            words += [8 * size - 1, hold] if command is None else [command]
+            words.append(8 * size - 1 << 16 | hold if command is None else command)
             words.append(1 << 30 | idle)
         words[-1] = idle
         return array("I", words + [0] * programs.PADDING_WORDS)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from cortiframe_device.board import Settings
 
-_WAKE_MS = const(20)
+_WAKE_MS = const(10)
 _PIECE = const(256)  # the most that is written between two looks at the input
 # No piece leaves sooner. Sleeping for that long here costs less than MicroPython's own waiting.
 _PIECE_US = const(180)
@@ -31,6 +31,9 @@ _STATIC_BYTES = const(0x10000)  # MicroPython's own variables lie below this
 _BUFFER_BYTES = const(512)
 _GET_AT = const(6)
 _PUT_AT = const(8)
+# The instruction register of the scanner's waker, in words, and set(x, 0).
+_WAKER = const(0x50200108 // 4)
+_SET_X = const(0xE020)
 # The state.
 _BUFFER = const(0)  # its address, if it has been found
 _SOUGHT = const(1)
@@ -102,6 +105,11 @@ class Usb(Quick):
                 for _ in poll(0):
                     return start
         return start
+
+    @micropython.viper
+    def wake_after(self, scans: int):  # type: ignore[no-untyped-def]
+        """End a sleep when 1 to 32 more scans are in the ring. An interrupt for each costs 3%."""
+        ptr32(int(_WAKER) << 2)[0] = _SET_X | scans - 1
 
     @micropython.viper
     def sleep(self, data: object, at: int, value: int, most_us: int) -> bool:

@@ -67,6 +67,9 @@ class Usb:
         self._stuck = start < stop
         return start
 
+    def wake_after(self, scans: int) -> None:
+        """Every scan ends a sleep here."""
+
     def sleep(self, data: bytearray, at: int, value: int, most_us: int) -> bool:
         world = self._world
         end = world.sync() + most_us * 1000
