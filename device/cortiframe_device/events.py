@@ -27,6 +27,8 @@ _SENT_MS = const(3)
 class EventLog(Quick):
     """Nothing allocates after `__init__`."""
 
+    WIDE = ("add",)
+
     def __init__(self, ring: Ring, port: Port) -> None:
         super().__init__(4)
         self._ring = ring

@@ -138,14 +138,18 @@ class Firmware(Quick):
         pack_into("<BI", self._payload, 0, m.PING, ticks_us())
         self._port.send(self._payload, 5 + host.ping_padding)
 
-    def _send_status(self) -> None:
-        commands, ring, payload = self._commands, self._ring, self._payload
-        host, streamer = commands.host, self._streamer
+    @micropython.viper
+    def _send_status(self):  # type: ignore[no-untyped-def]
+        commands = self._commands
+        ring = self._ring
+        streamer = self._streamer
+        payload = self._payload
+        host = commands.host
         commands.status_due = False
-        self._state[_STATUS_AT_MS] = ticks_ms()
+        ptr32(self._state)[_STATUS_AT_MS] = int(ticks_ms())
         pack_into("<BIB", payload, 0, m.STATUS, host.number, commands.state())
         # Once stopped, the last index tells the host how much there is still to get.
-        ring.write_index(payload, 6, streamer.waiting() if self._sampler.running else 0)
+        ring.write_index(payload, 6, int(streamer.waiting()) if self._sampler.running else 0)
         ring.write_index(payload, 10, ring.held)
         pack_into("<II", payload, 14, self._events.count(), streamer.overruns())
         pack_into("<III", payload, 22, self._port.bad_frames, host.decisions(), self._heap_free)

@@ -21,8 +21,11 @@ ticks_ms: "Callable[[], Any]" = _ticks_ms
 
 
 class Quick:
+    #: Methods with over three arguments. Bound, they would search the heap for room at each call.
+    WIDE: tuple[str, ...] = ()
+
     def __init__(self, numbers: int = 0) -> None:
         self._state = array("I", [0] * numbers)
         for name, value in type(self).__dict__.items():
-            if callable(value) and name != "__init__":
+            if callable(value) and name != "__init__" and name not in self.WIDE:
                 setattr(self, name, getattr(self, name))  # bound once, and found at the first look

@@ -42,6 +42,8 @@ _RECORDS = const(8)  # and how many of them are still there
 class Ring(Quick):
     """The oldest scan is always overwritten, so sampling never waits on the link."""
 
+    WIDE = ("copy",)
+
     def __init__(self, memory: bytearray, front: "FrontEnd", first_index: int) -> None:
         super().__init__(9)
         s = self._state

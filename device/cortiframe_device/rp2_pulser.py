@@ -44,6 +44,8 @@ _PULSES = const(8)  # of the last train
 
 
 class Pulser(Quick):
+    WIDE = ("start",)
+
     def __init__(self, settings: "Settings") -> None:
         super().__init__(9)
         pins = settings["outputs"] + [settings["armed_led"]]

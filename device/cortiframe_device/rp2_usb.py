@@ -42,6 +42,8 @@ _TIMER = const(3)  # an address that is never made into an object, so it may be 
 
 
 class Usb(Quick):
+    WIDE = ("sleep",)
+
     def __init__(self, settings: "Settings") -> None:
         super().__init__(4)
         self._state[_TIMER] = settings["timer"]

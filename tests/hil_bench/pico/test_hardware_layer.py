@@ -222,6 +222,17 @@ def test_nothing_is_allocated_while_it_streams(start, monkeypatch, tmp_path):
     host.check_samples()
 
 
+def test_the_usual_work_does_not_even_borrow_from_the_heap(start):
+    """In a heap that earlier hosts have left in pieces, each search takes a quarter of a ms."""
+    host = start()
+    with host.pico.measure(profile=True) as usage:
+        host.decide()
+        host.listen(0.12)
+    if not usage.cycles["mp_map_lookup"]:
+        pytest.skip("this image has no symbols")
+    assert not usage.cycles["gc_alloc"]
+
+
 def test_commands_still_come_if_the_input_buffer_is_not_found(start, monkeypatch, tmp_path):
     rewrite(monkeypatch, tmp_path, "rp2_usb.py", {"const(512)": "const(4096)"})
     host = start()
