@@ -1,7 +1,6 @@
 """`analyze`: one recording to tables and a report, in two passes and bounded memory."""
 
 import json
-import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -27,6 +26,7 @@ from cortiframe.analysis.frames import Marker
 from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.analysis.surrogates import SURROGATES, seamless_surrogate
 from cortiframe.files import as_signal
+from cortiframe.report.source import name_of
 
 
 def analyze(
@@ -135,7 +135,7 @@ def analyze(
     chosen = settings_among(locals())
     tell = progress or silent
     if title is None:
-        title = Path(signal).name if isinstance(signal, str | os.PathLike) else "a recording"
+        title = name_of(signal)
     names = [*tables.NAMES, "report.html", "summary.json", *["film.gif"] * chosen.film]
     if Path(out_dir).is_dir():
         for name in names:

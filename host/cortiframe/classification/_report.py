@@ -1,5 +1,6 @@
 """The report that `evaluate -o` writes."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,11 +13,13 @@ from cortiframe._core.outputs import new_folder, versions, write_table
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats, PathLike
 from cortiframe.classification import toolkit
+from cortiframe.classification._verdict import verdict
 from cortiframe.classification.evaluation import Evaluation
 from cortiframe.errors import CortiframeError
 from cortiframe.layout import Layout
 from cortiframe.report.maps import draw_map
 from cortiframe.report.page import Page, plain, settings_text
+from cortiframe.report.source import name_of
 from cortiframe.report.style import BLUE, GREY, RED, new_figure, styled
 
 FILES = ("report.html", "predictions.csv")
@@ -34,10 +37,12 @@ def write_report(
     """Write `FILES` into `folder`, and return the page's path. `names` are those of the signals."""
     folder = new_folder(folder, FILES, overwrite=overwrite)
     examples, rate = result.examples, result.examples.rate_hz
+    source = ", ".join(names or dict.fromkeys(map(name_of, examples.signals)))
     names = names or [str(number + 1) for number in range(len(examples.signals))]
-    page = Page(f"Evaluation of {', '.join(examples.labels)}")
+    page = Page(f"Evaluation of {', '.join(examples.labels)}", source=source)
+    page.verdict(*verdict(result.summary()))
     with styled():
-        _accuracy(page, result, names)
+        _accuracy(page, result)
         try:
             _ToolkitSections(page, result, layout).write(progress or silent)
         except CortiframeError as reason:
@@ -53,7 +58,8 @@ def write_report(
     return folder / FILES[0]
 
 
-def _accuracy(page: Page, result: Evaluation, names: Sequence[str]) -> None:
+def _accuracy(page: Page, result: Evaluation) -> None:
+    page.heading("Accuracy")
     facts, labels = result.summary(), result.examples.labels
     low, high = result.interval
     held = "One file" if facts["held_out"] == "file" else "One run of trials"
@@ -64,7 +70,7 @@ def _accuracy(page: Page, result: Evaluation, names: Sequence[str]) -> None:
         f"{held} was held out at a time, and each trial was classified at its known time."
     )
     bands = " and ".join(map(band_name, result.setup.bands))
-    page.bullets([f"Data: {', '.join(names)}", f"Bands: {bands} Hz", *facts["notes"]])
+    page.bullets([f"Bands: {bands} Hz", *facts["notes"]])
     page.heading("Confusion matrix")
     rows = [[label, *row] for label, row in zip(labels, facts["confusion"], strict=True)]
     page.table(["true label", *(f"named {label}" for label in labels)], rows)
@@ -142,16 +148,24 @@ class _ToolkitSections:
     def _patterns(self) -> None:
         self.page.heading("Class patterns")
         labels, layout = self.epochs.labels, self.layout
-        figure = new_figure(2.3 * len(self.bands), min(2.4 * len(labels) + 1, 9.5))
-        grid = figure.subplots(len(self.bands), len(labels), squeeze=False)
+        on_scalp = bool(layout and layout.scalp)
+        # A head needs room for its names.
+        columns, side_in = (min(len(labels), 3), 3.2) if on_scalp else (len(labels), 2.3)
+        rows = len(self.bands) * math.ceil(len(labels) / columns)
+        figure = new_figure(side_in * rows, min(side_in * columns + 1.2, 9.5))
+        grid = figure.subplots(rows, columns, squeeze=False).reshape(len(self.bands), -1)
+        for axes in grid[:, len(labels) :].flat:
+            axes.set_visible(False)
         for row, band, features in zip(grid, self.bands, self.by_kind["rms"], strict=True):
             means = [features[self.epochs.classes == k].mean(axis=0) for k in range(len(labels))]
             patterns = np.array(means) - np.mean(means, axis=0)
             limit = max(np.abs(patterns).max(), 1e-9)
-            for axes, label, pattern in zip(row, labels, patterns, strict=True):
+            for axes, label, pattern in zip(row, labels, patterns, strict=False):
                 axes.set_title(f"{plain(label)}, {band_name(band)} Hz")
                 values = pattern[layout.placed] if layout else pattern
-                drawn = draw_map(axes, layout, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+                drawn = draw_map(
+                    axes, layout, values, smooth=on_scalp, cmap="RdBu_r", vmin=-limit, vmax=limit
+                )
                 axes.label_outer()
             figure.colorbar(drawn, ax=row, label="SD across channels", shrink=0.8)
         self.page.figure(figure, "Each label's mean RMS pattern, less the mean of all the labels.")

@@ -16,6 +16,8 @@ from cortiframe.evoked.results import Measures, Response
 from cortiframe.evoked.trials import Reject
 from cortiframe.evoked.wavelets import WAVELET, Box
 from cortiframe.files import as_signal
+from cortiframe.layout import Layout, layout_of
+from cortiframe.report.source import name_of
 
 FILES = ("trials.csv", "averages.csv", "rejected.csv", "report.html")
 TRIAL_COLUMNS = ("label", "onset_s", "peak_uv", "latency_s", "trial", "channel", "r", "delay_s")
@@ -34,6 +36,8 @@ def erp(
     keep: Sequence[Box] = (),
     blank_ms: float = 0.0,
     seed: int = 0,
+    layout: PathLike | Layout | None = None,
+    title: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -67,6 +71,10 @@ def erp(
         The time after each onset, in ms, to bridge with a line so as to remove an artefact.
     seed : int, default 0
         The seed of the random numbers.
+    layout : str, path-like or Layout, optional
+        Where the electrodes lie, for the maps, as `cortiframe.layout.layout_of` takes it.
+    title : str, optional
+        What the report calls the recording. By default, its file's name.
     overwrite : bool, default False
         Whether to replace outputs that exist.
     progress : callable, optional
@@ -92,7 +100,8 @@ def erp(
     """
     from cortiframe.evoked._report.page import build_page, describe_response
 
-    signal = as_signal(signal)
+    title, signal = title or name_of(signal), as_signal(signal)
+    places = layout_of(signal, layout)
     if Path(out_dir).exists():  # refuse before the work, but make no folder for work that fails
         new_folder(out_dir, FILES, overwrite=overwrite)
     options: dict[str, Any] = {
@@ -121,7 +130,7 @@ def erp(
         **options,
     }
     settings |= {name: settings[name] or "automatic" for name in _AUTOMATIC}
-    page = build_page(responses, notes, settings)
+    page = build_page(responses, notes, settings, title, places)
     folder = new_folder(out_dir, FILES, overwrite=overwrite)
     names = [name.replace("-", "_") for name in first.evoked.averages]
     columns = ["label", "time_s", *(f"{n}{s}_uv" for s in ("", "_control") for n in names)]

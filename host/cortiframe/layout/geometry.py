@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
+from cortiframe.layout.scalp import Scalp, sphere_centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Layout:
         The positions as they were given, in mm, before any flattening.
     notes : tuple of str, optional
         What the user should know about where the positions came from.
+    scalp : Scalp, optional
+        The channels' `names` and their `points` on a head of radius 1, if they lie on a scalp.
     """
 
     positions_mm: Floats
@@ -37,6 +40,7 @@ class Layout:
     pitch_mm: float
     stated_mm: Floats | None = None
     notes: tuple[str, ...] = ()
+    scalp: Scalp | None = None
 
     @property
     def placed(self) -> NDArray[np.bool_]:
@@ -132,8 +136,7 @@ def _project(points: Floats) -> Floats:
     _, spread, axes = np.linalg.svd(centred)
     if len(points) < 5 or spread[2] < 0.15 * spread[1] + 1e-6 * spread[0]:
         return centred @ _plane_axes(axes[2] * (1 if axes[2, 2] >= 0 else -1))
-    design = np.column_stack([2 * centred, np.ones(len(points))])
-    centre = np.linalg.lstsq(design, (centred**2).sum(axis=1))[0][:3]
+    centre = sphere_centre(centred)
     radii = np.linalg.norm(centred - centre, axis=1)
     if radii.std() > 0.15 * radii.mean():  # on no sphere either
         return centred @ _plane_axes(axes[2])

@@ -12,10 +12,13 @@ from cortiframe._core.types import Floats, PathLike
 from cortiframe.errors import CortiframeError
 from cortiframe.files.electrodes import read_electrodes
 from cortiframe.layout.geometry import Layout, grid_positions
+from cortiframe.layout.scalp import Scalp
 from cortiframe.signals import Signal
 
 _REGULAR = re.compile(r"(?:grid:(\d+)[x×]|line:)(\d+):(\d+\.?\d*|\.\d+)(?:mm)?", re.IGNORECASE)
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_LEAST_SCALP_MM = 20.0  # RMS distance from the electrodes' middle
+_MOST_MISFIT = 0.25  # of that distance
 
 
 def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
@@ -43,7 +46,7 @@ def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
     text = str(spec).strip()
     if text.lower().startswith(("grid:", "line:")):
         return _regular(text, len(channel_names))
-    if Path(text).is_file():
+    if from_file := Path(text).is_file():
         known, notes = read_electrodes(Path(text))
     elif text.lower().endswith((".tsv", ".csv", ".txt")):
         raise CortiframeError(f"the layout {text} does not exist; check the name")
@@ -55,7 +58,10 @@ def parse_layout(spec: PathLike, channel_names: Sequence[str]) -> Layout:
             f"the layout {text} names none of the channels: it has {some(list(known), 4)}, "
             f"and they are {some(channel_names, 4)}"
         )
-    return Layout.from_positions(positions, notes)
+    layout = Layout.from_positions(positions, notes)
+    if from_file:
+        return _on_scalp_if_standard(layout, channel_names)
+    return replace(layout, scalp=_scalp(known, channel_names))
 
 
 def layout_of(signal: Signal, spec: PathLike | Layout | None = None) -> Layout | None:
@@ -85,14 +91,37 @@ def layout_of(signal: Signal, spec: PathLike | Layout | None = None) -> Layout |
     if signal.positions_mm is not None:
         stated = np.asarray(signal.positions_mm)
         if len(np.unique(stated[np.isfinite(stated).all(axis=1)], axis=0)) > 1:
-            return Layout.from_positions(stated)
+            return _on_scalp_if_standard(Layout.from_positions(stated), signal.channel_names)
+    return _standard(signal.channel_names)
+
+
+def _standard(names: Sequence[str]) -> Layout | None:
+    """The layout of names that are mostly those of the 10-05 system."""
     # C1 to C6 or F1 to F8 alone may as well number the contacts of a strip.
-    if len({_key(name).rstrip("0123456789") for name in signal.channel_names}) < 2:
+    if len({_key(name).rstrip("0123456789") for name in names}) < 2:
         return None
-    positions = _look_up(_montage("standard_1005"), signal.channel_names)
-    if np.isfinite(positions[:, 0]).sum() < max(3, 0.75 * signal.n_channels):
+    montage = _montage("standard_1005")
+    positions = _look_up(montage, names)
+    if np.isfinite(positions[:, 0]).sum() < max(3, 0.75 * len(names)):
         return None
-    return Layout.from_positions(positions, ["Positions are those of the standard 10-05 names."])
+    layout = Layout.from_positions(positions, ["Positions are those of the standard 10-05 names."])
+    return replace(layout, scalp=_scalp(montage, names))
+
+
+def _scalp(montage: Mapping[str, Floats], names: Sequence[str]) -> Scalp:
+    return Scalp.seen_from_above(names, _look_up(montage, names), np.array([*montage.values()]))
+
+
+def _on_scalp_if_standard(layout: Layout, names: Sequence[str]) -> Layout:
+    """Stated positions do not say where the nose is, but standard names that agree with them do."""
+    stated = layout.positions_mm[layout.placed]
+    spread = np.sqrt(stated.var(axis=0).sum())
+    standard = _standard(names) if spread >= _LEAST_SCALP_MM else None
+    if not (standard and standard.scalp and standard.placed[layout.placed].all()):
+        return layout
+    fitted = standard.scalp.carried(standard.scalp.points[layout.placed], layout.positions_mm)
+    agrees = np.sqrt((fitted - stated).var(axis=0).sum()) < _MOST_MISFIT * spread
+    return replace(layout, scalp=standard.scalp) if agrees else layout
 
 
 def _regular(text: str, n_channels: int) -> Layout:

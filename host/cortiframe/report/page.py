@@ -82,7 +82,9 @@ class Page:
 
     def __init__(self, title: str, *, source: str | None = None) -> None:
         self.title = title
-        self._source = f'<p class="source">Input: <b>{escape(source)}</b></p>' if source else ""
+        self._source = (
+            f'<p class="source">Input: <strong>{escape(source)}</strong></p>' if source else ""
+        )
         self._verdict = ""
         self._headings: dict[str, str] = {}  # by their anchors
         self._parts: list[str] = []
@@ -90,9 +92,7 @@ class Page:
     def verdict(self, tone: Tone, sentences: Iterable[str]) -> None:
         """Set the verdict, which stands first whenever it is given."""
         text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
-        self._verdict = (
-            f'<section class="verdict {tone}"><b>Verdict: {_TONE_WORDS[tone]}</b>{text}</section>'
-        )
+        self._verdict = f'<section class="verdict {tone}"><strong>Verdict: {_TONE_WORDS[tone]}</strong>{text}</section>'
 
     def heading(self, text: str) -> None:
         anchor = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")
@@ -153,7 +153,11 @@ class Page:
             f'<li><a href="#{anchor}">{escape(text)}</a></li>'
             for anchor, text in self._headings.items()
         )
-        return f"<nav><b>Contents</b><ol>{links}</ol></nav>" if len(self._headings) > 1 else ""
+        return (
+            f"<nav><strong>Contents</strong><ol>{links}</ol></nav>"
+            if len(self._headings) > 1
+            else ""
+        )
 
     def html(self) -> str:
         style = files("cortiframe.report").joinpath("page.css").read_text(encoding="utf-8")

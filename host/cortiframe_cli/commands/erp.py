@@ -37,6 +37,7 @@ def erp(
     keep: Keep = None,
     blank: Blank = 0.0,
     channels: options.Channels = None,
+    layout: options.Layout = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     seed: options.Seed = 0,
@@ -57,6 +58,8 @@ def erp(
         "keep": [_parse_box(text) for text in keep or ()],
         "blank_ms": blank,
         "seed": seed,
+        "layout": layout,
+        "title": file.name,
     }
     names = options.parse_labels(labels)
     protect_inputs([file], [out / name for name in FILES])

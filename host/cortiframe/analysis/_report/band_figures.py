@@ -1,5 +1,6 @@
 """Figures of one band: its frames, its phase resetting and its cones."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,12 @@ def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
         axes.set_xlabel("time (s)")
         return figure
     mapped = _mapped_frames(excerpt)
-    figure = new_figure(5.9 if mapped else 4)
-    top, bottom = _split(figure, 2, 1, height_ratios=[4, 1.9]) if mapped else (figure, figure)
+    on_scalp = bool(prepared.map_layout and prepared.map_layout.scalp)
+    columns = 3 if on_scalp else MAPS  # a head needs room for its names
+    rows = math.ceil(len(mapped) / columns)
+    maps_in = rows * (3.0 if on_scalp else 1.9)
+    figure = new_figure(4 + maps_in)
+    top, bottom = _split(figure, 2, 1, height_ratios=[4, maps_in]) if mapped else (figure, figure)
     traces, marker = top.subplots(2, sharex=True, height_ratios=[2.3, 1])
     _traces(traces, prepared, excerpt)
     traces.set_title(f"{band_name(excerpt.band)} Hz")
@@ -85,7 +90,7 @@ def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     top.align_ylabels([traces, marker])
     if not mapped:
         return figure
-    row = bottom.subplots(1, MAPS, sharex=True, sharey=True)
+    row = bottom.subplots(rows, columns, sharex=True, sharey=True).ravel()
     over = {"xycoords": ("data", "axes fraction"), "ha": "center", "fontweight": "bold"}
     for letter, axes, frame in zip("ABCDEF", row, mapped, strict=False):
         marker.annotate(letter, (frame.peak_s, 1.02), **over)
@@ -105,7 +110,7 @@ def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
         axes.label_outer()
     for axes in row[len(mapped) :]:
         axes.set_visible(False)
-    scale = row[len(mapped) - 1].inset_axes((1.08, 0, 0.06, 1))
+    scale = row[min(len(mapped), columns) - 1].inset_axes((1.08, 0, 0.01 * columns, 1))
     bottom.colorbar(drawn, scale, label="power (z-score)", ticks=(-3, 0, 3))
     return figure
 

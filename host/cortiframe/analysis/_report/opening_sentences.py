@@ -13,21 +13,24 @@ Summary = dict[str, Any]
 _STRICT = "shared phase"
 
 
-def _listed(items: Sequence[str]) -> str:
+def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
+def noise_has(band: Summary, what: str) -> str:
+    """The strict surrogate's count. Counts differ if over 3 SDs of counting noise apart."""
+    ours, theirs = band[f"n_{what}s"], band["surrogates"][_STRICT][f"n_{what}s"]
+    if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
+        return "about as many"
+    return "more" if theirs > ours else "fewer"
+
+
 def _against(band: Summary, what: str) -> str:
-    """The surrogates' rates. Counts differ if they lie over 3 SDs of counting noise apart."""
     others, strict = band["surrogates"], band["surrogates"][_STRICT]
     rates = [f"{number(one[f'{what}s_per_s'] or 0.0)} ({kind})" for kind, one in others.items()]
-    ours, theirs = band[f"n_{what}s"], strict[f"n_{what}s"]
-    verdict = "more" if theirs > ours else "fewer"
-    if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
-        verdict = "about as many"
     return (
-        f" The surrogates give {_listed(rates)} a second. Shared-phase noise has {verdict}, "
-        f"filling {_share(strict, what)} of the time."
+        f" The surrogates give {listed(rates)} a second. Shared-phase noise has "
+        f"{noise_has(band, what)}, filling {_share(strict, what)} of the time."
     )
 
 
@@ -100,7 +103,7 @@ def _recording(summary: Summary) -> str:
         if summary[key]
     ]
     if lost:
-        text += f"Passed over: {_listed(lost)}. "
+        text += f"Passed over: {listed(lost)}. "
     if summary["psd_slope"] is not None:
         text += f"The spectrum has a log-log slope of {number(summary['psd_slope'])}."
     return text.strip()
@@ -133,7 +136,7 @@ def _sentences(summary: Summary, settings: Settings) -> Iterator[str]:
     for measure, reason in summary["left_out"].items():
         by_reason.setdefault(reason, []).append(measure)
     for reason, measures in by_reason.items():
-        yield f"Left out {_listed(measures)}: {reason}."
+        yield f"Left out {listed(measures)}: {reason}."
 
 
 def opening_sentences(summary: Summary, settings: Settings) -> list[str]:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from cortiframe._core.bands import band_name
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import BandResults, Results
 from cortiframe.analysis._report import band_figures, overview_figures
+from cortiframe.analysis._report.verdict import verdict
 from cortiframe.analysis.state import carnot_area
 from cortiframe.analysis.surrogates import SURROGATES
+from cortiframe.layout import Layout
 from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
 
@@ -89,7 +93,7 @@ def _spectra(page: Page, results: Results, summary: Summary) -> None:
     )
 
 
-def _comparison(page: Page, band: Summary) -> None:
+def _comparison(page: Page, band: Summary, layout: Layout | None) -> None:
     columns = {"recording": band, **band["surrogates"]}
     rows = [
         (text, *(None if one[key] is None else factor * one[key] for one in columns.values()))
@@ -101,10 +105,12 @@ def _comparison(page: Page, band: Summary) -> None:
         f"Rice's rate for flat noise in this band is {number(band['rice_per_s'])} beats a second."
     )
     if busiest := band.get("busiest_vortex_cell"):
-        text += (
-            f" Vortices are most frequent at x = {number(busiest['x_mm'])} mm, y = "
-            f"{number(busiest['y_mm'])} mm, in {busiest['share']:.0%} of the maps."
-        )
+        x, y = busiest["x_mm"], busiest["y_mm"]
+        where = f"at x = {number(x)} mm, y = {number(y)} mm"
+        if layout and layout.scalp:
+            nearest = np.nanargmin(np.linalg.norm(layout.positions_mm - (x, y), axis=1))
+            where = f"near {layout.scalp.names[nearest]}"
+        text += f" Vortices are most frequent {where}, in {busiest['share']:.0%} of the maps."
     page.paragraph(text)
 
 
@@ -146,7 +152,8 @@ def _cones(page: Page, prepared: PreparedSignal, found: BandResults, band: Summa
         (asked, option, unit, counts[name]["tested"], counts[name]["rejected"])
         for name, (unit, asked, option) in prepared.settings.cones.tests().items()
     ]
-    page.table(("Criterion", "Option", "On", "Tested", "Rejected"), rows)
+    with page.details("What each criterion rejected"):
+        page.table(("Criterion", "Option", "On", "Tested", "Rejected"), rows)
 
 
 def _tuning(page: Page, results: Results) -> None:
@@ -211,7 +218,9 @@ def _settings(page: Page, summary: Summary) -> None:
 
 
 def build_page(results: Results, summary: Summary, title: str) -> Page:
-    page, prepared = Page(f"Analysis of {title}"), results.prepared
+    page, prepared = Page("Analysis of frames and cones", source=title), results.prepared
+    page.verdict(*verdict(summary))
+    page.heading("Findings")
     page.bullets(summary["findings"])
     with styled():
         _channels(page, prepared)
@@ -219,8 +228,8 @@ def build_page(results: Results, summary: Summary, title: str) -> Page:
             _spectra(page, results, summary)
         for details, band in zip(results.bands, summary["bands"], strict=True):
             if band["analysed_s"]:
-                page.heading(f"{band['band']} Hz")
-                _comparison(page, band)
+                page.heading(f"The band {band['band']} Hz")
+                _comparison(page, band, prepared.layout)
                 _excerpt(page, prepared, details)
                 if "cone_criteria" in band:
                     _cones(page, prepared, details, band)

@@ -4,9 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cortiframe.evoked._report.verdict import plain_peak
 from cortiframe.evoked.results import SIGNIFICANT, Response
 from cortiframe.evoked.wavelets import level_bands
-from cortiframe.report.page import plain
+from cortiframe.layout import Layout
+from cortiframe.report.maps import draw_map
+from cortiframe.report.page import number, plain
 from cortiframe.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure
 
 _TIME = "Time from the onset (ms)"
@@ -36,6 +39,24 @@ def channel_averages(response: Response) -> Figure:
     right.legend()
     for axes in (left, right):
         _time_axis(axes, response)
+    return figure
+
+
+def maps(response: Response, layout: Layout) -> Figure:
+    """The averages over the array, in the middle of the baseline and at the peak."""
+    times_s = response.times_s
+    wanted_s = (min(times_s[0], 0) / 2, plain_peak(response)[1])
+    columns = [int(np.abs(times_s - time_s).argmin()) for time_s in wanted_s]
+    values = response.channel_averages[layout.placed][:, columns].T
+    limit = float(np.abs(values).max()) or 1.0
+    figure = new_figure(3.3, 7.6)
+    panels = figure.subplots(1, 2)
+    for axes, column, uv in zip(panels, columns, values, strict=True):
+        drawn = draw_map(
+            axes, layout, uv, smooth=bool(layout.scalp), cmap="RdBu_r", vmin=-limit, vmax=limit
+        )
+        axes.set_title(f"{number(round(times_s[column] * 1e3))} ms")
+    figure.colorbar(drawn, ax=panels, label="Average (µV)", shrink=0.8)
     return figure
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from cortiframe._core.outputs import versions
 from cortiframe.evoked._report import figures
+from cortiframe.evoked._report.verdict import plain_peak, verdict
 from cortiframe.evoked.averages import MIN_CORRELATION
 from cortiframe.evoked.results import SIGNIFICANT, Measures, Response
+from cortiframe.layout import Layout
 from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
 
@@ -22,11 +24,11 @@ def describe_response(response: Response) -> str:
             f"{trials} No response stands out from the background on {response.channel} "
             f"(p = {response.p_value:.2g}), so its single-trial figures may describe noise."
         )
-    peak, latency = response.peak.find(response.evoked.averages["plain"], response.times_s)
+    peak, latency = plain_peak(response)
     control, _ = response.peak.find(response.control.averages["plain"], response.times_s)
     text = (
         f"{trials} The average on {response.channel} has a "
-        f"{'positive' if response.peak.sign > 0 else 'negative'} peak of {number(float(peak))} µV "
+        f"{'positive' if response.peak.sign > 0 else 'negative'} peak of {number(peak)} µV "
         f"at {latency * 1e3:.0f} ms (p = {response.p_value:.2g}); the pre-stimulus control "
         f"reaches {number(float(control))} µV."
     )
@@ -44,15 +46,21 @@ def describe_response(response: Response) -> str:
 
 
 def build_page(
-    responses: Sequence[Response], notes: Sequence[str], settings: Mapping[str, Any]
+    responses: Sequence[Response],
+    notes: Sequence[str],
+    settings: Mapping[str, Any],
+    source: str,
+    layout: Layout | None,
 ) -> Page:
-    page = Page("Evoked responses")
+    page = Page("Evoked responses", source=source)
+    page.verdict(*verdict(responses))
+    page.heading("Findings")
     page.bullets(map(describe_response, responses))
     for note in notes:
         page.paragraph(note)
     with styled():
         for response in responses:
-            _section(page, response)
+            _section(page, response, layout)
     page.heading("Settings and versions")
     rows = [(name, setting_text(value)) for name, value in settings.items()]
     page.table(("setting", "value"), [*rows, ("versions", settings_text(versions()))])
@@ -60,8 +68,8 @@ def build_page(
     return page
 
 
-def _section(page: Page, response: Response) -> None:
-    page.heading(response.label)
+def _section(page: Page, response: Response, layout: Layout | None) -> None:
+    page.heading(f"After {response.label}")
     if response.measured_like != response.label:
         page.paragraph(f"Measured with the mask and the peak of {response.measured_like}.")
     caption = (
@@ -73,6 +81,12 @@ def _section(page: Page, response: Response) -> None:
             f"rate of {number(fit.alpha_per_s)} per second; R² is {number(fit.r_squared)}."
         )
     page.figure(figures.channel_averages(response), caption)
+    if layout and layout.placed.sum() > 1:
+        page.figure(
+            figures.maps(response, layout),
+            f"Every electrode's average at the time of the peak on {response.channel}, and for "
+            "comparison before any response, on the same scale.",
+        )
     page.figure(
         figures.averages_and_controls(response),
         "Selecting and shifting trials make peaks out of noise. The control is the same procedure, "
@@ -101,10 +115,10 @@ def _section(page: Page, response: Response) -> None:
         "in random order (p < 0.05). Noise adds to the spread of both measures.",
     )
     if response.rejected:
-        page.paragraph(
-            f"Trials rejected: {len(response.rejected)}. All are listed in rejected.csv."
-        )
-        page.table(("onset (s)", "why"), [(f"{at:.3f}", why) for at, why in response.rejected[:10]])
+        with page.details(f"Trials rejected: {len(response.rejected)}. All are in rejected.csv."):
+            page.table(
+                ("onset (s)", "why"), [(f"{at:.3f}", why) for at, why in response.rejected[:10]]
+            )
 
 
 def _row(response: Response, measures: Measures, name: str) -> tuple[int, float, float]:
