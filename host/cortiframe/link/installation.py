@@ -11,7 +11,8 @@ from cortiframe.link.connection import Connection
 from cortiframe.link.port import LinkLost
 
 _OLDEST = (1, 25)
-_FIRMWARE_BYTES = 128 * 1024  # of the heap beside the ring, with the holes left by imports
+# Of the heap, beside the ring. No release has run in less; one that needs more shrinks the ring.
+_FIRMWARE_BYTES = 32 * 1024
 _START_S = 5.0
 _SOFT_RESET = b"\x04"
 _TRACEBACK = re.compile(r"Traceback \(most recent call last\):\r\n((?:  .*\n)*.*)")
