@@ -91,6 +91,16 @@ def test_drdy_settles_and_rises_at_the_first_clock_or_just_before_the_next_scan(
     assert pico.conversions[:3] == pytest.approx(drdy[:5:2])
 
 
+def test_the_test_signal_is_a_2400th_of_the_reference_and_a_dead_chip_gives_zeros(chip):
+    pico = chip(Wiring(parts=(8, 8), cs=(17, 22)))
+    start = ADS_START.replace("0xC0", "0xD3").replace("0x60", "0x65")  # steady, at gain 24
+    read = "ready(); print(send(bytes(54), both))"
+    level = [-0x400000] + [round(24 * 2**23 / 2400)] * 8
+    assert codes(pico.execute(f"{ADS}both = (0, 1){start}{read}"), 3) == level * 2
+    pico.kill_chip(1)
+    assert codes(pico.execute(read), 3) == level + [0] * 9
+
+
 def test_a_second_ads1299_on_the_firsts_clock_is_deaf_until_that_is_on(chip):
     pico = chip(Wiring(parts=(8, 8), cs=(17, 22), chained=False, clock_from_first=True))
     ask = "send([0x11], [1]); print(send([0x20, 0, 0], [1]))\n"

@@ -51,6 +51,14 @@ def test_a_fractional_divider_jitters_by_a_cycle_and_does_not_drift(pico):
     assert rises[:30].sum() == 30 * 3 * 2.5
 
 
+def test_pio_follows_the_system_clock(pico):
+    pico.execute(
+        program("pulse", "set(pins, 1)[29]; set(pins, 0); pull()")
+        + "machine.freq(150_000_000); rp2.StateMachine(0, pulse, set_base=Pin(6)).active(1)"
+    )
+    assert np.diff(times(pico, 6)) == pytest.approx([30 / 150])
+
+
 def test_flags_pass_between_machines_and_pins_between_blocks(pico):
     pico.execute(
         program("first", "wait(1, irq, 5); set(pins, 1); irq(4); pull()")
@@ -167,6 +175,9 @@ def test_a_hung_loop_leaves_the_interrupts_running_only_if_asked(pico, interrupt
     pico.drive(2, 1)
     pico.run(0.01)
     assert len(times(pico, 6)) == edges
+    pico.resume()
+    pico.run(0.01)
+    assert len(times(pico, 6)) == 1
 
 
 def test_collections_are_counted_and_cycles_are_named(pico):
