@@ -19,7 +19,7 @@ _STREAMS = (
     ("front end", "front_end", ""),
     ("channels", "n_channels", ""),
     ("Hz", "rate_hz", "g"),
-    ("processor", "busy", ".0%"),
+    ("processor", "busy", ".1%"),
     ("lost", "lost_samples", ""),
     ("wrong", "wrong", ""),
     ("stimuli", "stimuli", ""),
@@ -117,7 +117,7 @@ def _summary(streams: "list[Stream]", outcomes: "list[Outcome]") -> str:
     usual = [s for s in streams if s.n_channels == 64 and s.rate_hz == 1000]
     for front_end, target in (("ads1299", "1 kHz under 50%"), ("rhd2132", "1 kHz")):
         if own := [s for s in streams if (s.front_end, s.n_channels) == (front_end, 64)]:
-            held = {s.rate_hz: f"{s.rate_hz:g} Hz at {s.busy:.0%}" for s in own if not s.problems}
+            held = {s.rate_hz: f"{s.rate_hz:g} Hz at {s.busy:.1%}" for s in own if not s.problems}
             rows.append(
                 (f"64 {front_end.upper()} channels", ", ".join(held.values()) or "-", target)
             )
