@@ -92,7 +92,8 @@ class Page:
     def verdict(self, tone: Tone, sentences: Iterable[str]) -> None:
         """Set the verdict, which stands first whenever it is given."""
         text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
-        self._verdict = f'<section class="verdict {tone}"><strong>Verdict: {_TONE_WORDS[tone]}</strong>{text}</section>'
+        word = f"<strong>Verdict: {_TONE_WORDS[tone]}</strong>"
+        self._verdict = f'<section class="verdict {tone}">{word}{text}</section>'
 
     def heading(self, text: str) -> None:
         anchor = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")
