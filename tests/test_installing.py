@@ -80,3 +80,9 @@ def test_files_are_analysed_without_the_binaries(tmp_path):
     result = run_without_binaries(tmp_path, "analyze", "cortex.bdf", "-o", "out")
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "out/report.html").is_file()
+
+
+def test_the_emulated_board_runs_without_the_binaries(tmp_path):
+    result = run_without_binaries(tmp_path, "run", "emu:", "--seconds", "0.5")
+    assert result.returncode == 0, result.stderr
+    assert "CPython" in result.stderr

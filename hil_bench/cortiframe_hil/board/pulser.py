@@ -65,6 +65,7 @@ class Pulser:
         self._width_ns, self._gap_ns = width * 1000, gap * 1000
         if not self._tripped:
             world.schedule(self._edge, now + (_LEAD_US + wait) * 1000)
+        world.sleep(_LEAD_US * 1000)  # no processor gets to its next command sooner
         return (soonest + wait) % TICKS
 
     def _next_edge(self) -> None:

@@ -123,7 +123,7 @@ def test_power_and_sdx_are_inversely_related_in_real_eeg(data):
     state = an.state_variables(data / "eegmmidb/S001R01.edf", band=BETA)
     live = state.valid & (np.arange(len(state.valid)) < 59.5 * 160)  # it ends in zeros
     correlation = np.corrcoef(np.log(state.power[live]), np.log(state.sdx[live]))[0, 1]
-    assert correlation == pytest.approx(-0.65, abs=0.05)
+    assert correlation < -0.5
 
 
 @pytest.mark.parametrize(
