@@ -14,15 +14,23 @@ DEFAULTS = {
     "channels": 64,
     "channel_names": [],
     "rate_hz": 500,
-    "clock_hz": 2_048_000,  # the ADS1299 chain's clock
     "first_index": 0,
+    # The ADS1299 alone has these.
+    "parts": [],  # each chip's channels; by default 8
+    "selects": 1,  # how many of "cs" are used; the last serves all the chips that are left
+    "chained": True,  # each chip's DOUT feeds the one before; otherwise all share MISO
+    "clock": "external",  # or one chip's "internal" one, or the "first" chip's for all
+    "clock_hz": 2_048_000,
+    "reference": "srb1",
+    "bias": False,
+    "lead_off": False,  # it passes a steady current through the subject
     # GPIO numbers, the same on both boards.
     "sck": 18,
     "mosi": 19,
     "miso": 16,
-    "cs": [17, 22],  # the ADS1299 chain shares the first; each RHD2132 has its own
+    "cs": [17, 22],
     "drdy": 20,
-    "reset": 21,
+    "reset": 21,  # None for a board without the line
     "inputs": [2, 3, 4, 5],
     "outputs": [6, 7, 8, 9],
     "armed_led": 25,

@@ -51,6 +51,11 @@ class Commands(Quick):
         self.status_due = self.exiting = False
         self._settings, self._front, self._ring, self._port = settings, front, ring, port
         self._events, self._gate, self._sampler, self._streamer = events, gate, sampler, streamer
+        self._leads: Any = None
+        if front.leads:  # only then does it take up memory
+            from cortiframe_device.leads import Leads
+
+            self._leads = Leads(front, ring, events)
         self._handlers: list[Any] = [self._numbered] * (m.TIMED_DECISION + 1)
         for kind, handler in (
             (m.DECISION, self._decide),
@@ -122,6 +127,8 @@ class Commands(Quick):
             self._events.confirm(fields[4])
             if not self._sampler.running:
                 self.status_due = True
+            elif self._leads:
+                self._leads.look()
 
     def _resend(self, fields: "Any") -> None:
         self._streamer.request(self._ring.read_index(self._port.command, 5), fields[3])
@@ -175,6 +182,8 @@ class Commands(Quick):
             if running or not self.host.configured:
                 raise Refusal("it must be configured and stopped before it starts")
             self._streamer.reset()
+            if self._leads:
+                self._leads.clear()
             self._sampler.start()
         elif kind == m.ARM:
             if not (self._sampler.healthy() and self._events.has_room()):
@@ -202,5 +211,6 @@ class Commands(Quick):
             details: dict[str, Any] = {key: settings[key] for key in CEILINGS}
             details["features"] = m.FEATURES
             details.update(self._sampler.timing())
+            details.update(front.test)
             text += "\0" + json.dumps(details, separators=(",", ":"))
         return bytes(info) + text.encode()

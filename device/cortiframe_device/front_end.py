@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     from cortiframe_device.board import Settings
 
+    Transfer = tuple[list[int], int, int | None]
+
 
 class FrontEnd:
     """The scanner makes the transfers. The bytes that they read, end to end, are the raw scan."""
@@ -24,14 +26,18 @@ class FrontEnd:
         self.rate = (round(settings["rate_hz"] * 1000), 1000)  # Hz, as a fraction
         self.step = (1, 1)  # µV a count, as a fraction
         #: Each is the select pins, the bytes to read, and a 16-bit command to send or None.
-        self.transfers: list[tuple[list[int], int, int | None]] = []
+        self.transfers: list[Transfer] = []
         #: Where the samples lie in the raw scan: an offset and a length for each run of them.
         self.runs: list[tuple[int, int]] = []
         #: For each chip: an offset in the raw scan, a mask, and what 16 bits there must be.
         self.checks: list[tuple[int, int, int]] = []
+        #: For each chip that senses leads: the offset of 16 bits whose middle eight are set for
+        #: leads that are off, a mask of those eight, and the channel of the lowest.
+        self.leads: list[tuple[int, int, int]] = []
+        #: The test current, as INFO's details state it, if the input has one.
+        self.test: dict[str, int] = {}
         self._settings = settings
         self._baud, self._phase = baud, phase
-        self._take_pins()
 
     @property
     def period_ns(self) -> int:
@@ -49,13 +55,17 @@ class FrontEnd:
         """When each channel is sampled, as INFO states it, given the time that a command takes."""
         raise NotImplementedError
 
+    def cycle(self) -> "list[list[Transfer]]":
+        """The transfers of 2ⁿ scans that follow each other round. Only commands may differ."""
+        return [self.transfers]
+
     def start(self) -> None:
         """Have the chips convert. The scanner then takes the pins."""
 
     def stop(self) -> None:
-        self._take_pins()
+        self.take_pins()
 
-    def _take_pins(self) -> None:
+    def take_pins(self) -> None:
         settings = self._settings
         self._pins = {pin: Pin(pin, Pin.OUT, value=1) for pin in self.selects}
         self._spi = SPI(

@@ -10,11 +10,12 @@ from micropython import const
 
 from cortiframe_device.board import Refusal
 from cortiframe_device.front_end import FrontEnd
-from cortiframe_protocol.messages import ELECTRODES
+from cortiframe_protocol.messages import ELECTRODES, IMPEDANCE_OF, WEAKER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cortiframe_device.board import Settings
+    from cortiframe_device.front_end import Transfer
 
 _CONVERT = const(0x00)
 _CALIBRATE = const(0x55)
@@ -26,6 +27,11 @@ _BAUD = const(4_000_000)
 _MIN_RATE = const(250)
 _MAX_RATE = const(1000)
 _ROM_READS = const(3)  # they push the last samples out, and the first shows that the chip lives
+_DAC = const(6)
+_SINE = (128, 218, 255, 218, 128, 38, 1, 38)  # the test DAC's steps of 1.225 V / 256, one a scan
+_TEST_RATE = const(1000)  # which makes a sine of 125 Hz, clear of the mains' harmonics
+# What its fundamental drives through 10 pF: 2π 125 Hz × 0.6084 V, and 0.9745 for the steps.
+_TEST_PA = const(4656)
 # Upper cut-off in Hz, then registers 8 to 11.
 _UPPER = ((300, 6, 9, 2, 11), (200, 24, 13, 7, 16), (150, 44, 17, 8, 21), (100, 38, 26, 5, 31))
 
@@ -35,6 +41,7 @@ class Rhd2132(FrontEnd):
 
     def __init__(self, settings: "Settings") -> None:
         super().__init__(settings, settings["cs"][: (settings["channels"] + 31) // 32], _BAUD, 0)
+        self.take_pins()
         self.step = (195, 1000)
         for chip, select in enumerate(self.selects):
             count = min(32, self.channels - 32 * chip)
@@ -53,14 +60,20 @@ class Rhd2132(FrontEnd):
             raise Refusal(
                 f"the RHD2132 driver runs at {_MIN_RATE} to {_MAX_RATE} Hz, not {rate_mhz / 1000:g}"
             )
-        if gain or source != ELECTRODES:
+        tests = source & 0xC0 == IMPEDANCE_OF
+        if gain or not (tests or source == ELECTRODES):
             raise Refusal("the RHD2132 has one gain, and no test signal or shorted input")
-        # The widest band that ends at or below 0.4 of the rate.
-        upper = next(row for row in _UPPER if row[0] * 2500 <= rate_mhz)
+        if tests and rate_mhz != _TEST_RATE * 1000:
+            raise Refusal(f"the RHD2132 tests impedances at {_TEST_RATE} Hz")
+        # The widest band that ends at or below 0.4 of the rate; half that hides the DAC's steps.
+        upper = next(row for row in _UPPER if row[0] * (5000 if tests else 2500) <= rate_mhz)
+        weaker = source & WEAKER
+        # The DAC on, through 1 pF or 10 pF; its level; the channel.
+        test = (0x49 if weaker else 0x59, _SINE[0], source & 31) if tests else (0, 0, 0)
         # 0-3 converter, with bias currents for a scan's burst of 300,000 conversions a second;
-        # 4 MISO shared, two's complement, no DSP; 5-7 impedance test off; 8-11 upper cut-off;
+        # 4 MISO shared, two's complement, no DSP; 5-7 impedance test; 8-11 upper cut-off;
         # 12-13 lower cut-off 1 Hz; 14-17 all powered.
-        values = (0xDE, 4, 18, 0x02, 0x40, 0, 0, 0) + upper[1:] + (44, 6) + (0xFF,) * 4
+        values = (0xDE, 4, 18, 0x02, 0x40) + test + upper[1:] + (44, 6) + (0xFF,) * 4
         for number, select in enumerate(self.selects, 1):
             self._exchange(select, [(_READ | _ROM_CHIP_ID, 0)] * 2)  # flushes the pipeline
             rom = list(range(_ROM_NAME, _ROM_NAME + 5))
@@ -73,6 +86,22 @@ class Rhd2132(FrontEnd):
             sleep_us(100)  # the reference settles
             self._exchange(select, [(_CALIBRATE, 0)] + [(_READ | _ROM_CHIP_ID, 0)] * 9)
         self.rate = (1_000_000, (1_000_000_000 + rate_mhz // 2) // rate_mhz)
+        self.test = {}
+        if tests:
+            picoamps = _TEST_PA // 10 if weaker else _TEST_PA
+            self.test = {"test_scans": len(_SINE), "test_pa": picoamps, "upper_hz": upper[0]}
+
+    def cycle(self) -> "list[list[Transfer]]":
+        """In a test, each chip's last command of a scan steps its DAC."""
+        if not self.test:
+            return [self.transfers]
+        scans = []
+        for level in _SINE:
+            scan = list(self.transfers)
+            for offset, _, _ in self.checks:  # the word that brings the check is the last
+                scan[offset // 2] = (scan[offset // 2][0], 2, (_WRITE | _DAC) << 8 | level)
+            scans.append(scan)
+        return scans
 
     def timing(self, command_ns: int) -> "dict[str, int]":
         return {

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from cortiframe_device.board import Settings
-    from cortiframe_device.front_end import FrontEnd
+    from cortiframe_device.front_end import FrontEnd, Transfer
     from cortiframe_device.ring import Ring
 
 _MOST_HZ = const(31_250_000)  # a whole fraction of the Pico's clock
@@ -61,7 +61,7 @@ class Scanner:
         self._pacer.put(rest_us - programs.PACER_CYCLES)
         self._pacer.exec(PULL)
         self._waker = Machine(0, 2, programs.waker(), self._hz).sm
-        self._connect(self._script(front), ring)
+        self._connect([self._script(front, scan) for scan in front.cycle()], ring)
 
     def start(self) -> None:
         self._scanner.take(self._pins)
@@ -82,27 +82,33 @@ class Scanner:
         for channel in self._channels:
             channel.active(0)
 
-    def _script(self, front: "FrontEnd") -> "array[int]":
+    def _script(self, front: "FrontEnd", transfers: "list[Transfer]") -> "array[int]":
         idle = mask_of(front.selects)
         hold = front.hold_us * self._hz // 1_000_000
         words = []
-        for selects, size, command in front.transfers:
+        for selects, size, command in transfers:
             words.append(idle & ~mask_of(selects))
             words.append(8 * size - 1 << 16 | hold if command is None else command)
             words.append(1 << 30 | idle)
         words[-1] = idle
         return array("I", words + [0] * programs.PADDING_WORDS)
 
-    def _connect(self, script: "array[int]", ring: "Ring") -> None:
+    def _connect(self, scripts: "list[array[int]]", ring: "Ring") -> None:
         """Two circles of channels: the time, the script and its rewind; the ring and its rewind."""
         stamp, feed, rewind_script, store, rewind_ring = self._channels
-        self._kept = script, array("I", [addressof(script)]), array("I", [addressof(ring.data)])
+        # The rewind goes round a table of the scripts, which DMA needs aligned to its size.
+        count = len(scripts)
+        table = array("I", [0] * 2 * count)
+        skip = -addressof(table) % (4 * count)
+        for i, script in enumerate(scripts):
+            table[skip // 4 + i] = addressof(script)
+        self._kept = scripts, table, array("I", [addressof(ring.data)])
         tx, rx = self._scanner.tx_address, self._scanner.rx_address
-        for rewind, address, channel, register in (
-            (rewind_script, self._kept[1], feed, _READ_ADDRESS_TRIGGER),
-            (rewind_ring, self._kept[2], store, _WRITE_ADDRESS_TRIGGER),
-        ):
-            _configure(rewind, address, _DMA_BASE + 0x40 * channel.channel + register, 1)
+        target = _DMA_BASE + 0x40 * feed.channel + _READ_ADDRESS_TRIGGER
+        bits = len(bin(4 * count)) - 3
+        _configure(rewind_script, addressof(table) + skip, target, 1, inc_read=True, ring_size=bits)
+        target = _DMA_BASE + 0x40 * store.channel + _WRITE_ADDRESS_TRIGGER
+        _configure(rewind_ring, self._kept[2], target, 1)
         paced = {"treq_sel": _TX_REQUEST}
         _configure(feed, script, tx, len(script), inc_read=True, chain_to=stamp.channel, **paced)
         _configure(stamp, self._settings["timer"], tx, 1, chain_to=rewind_script.channel, **paced)

@@ -7,6 +7,7 @@ from machine import Pin
 from micropython import const
 
 from cortiframe_device.board import Refusal
+from cortiframe_device.chip_rules import broken_rule
 from cortiframe_device.gate import Gate
 from cortiframe_device.quick import Quick, ticks_us
 from cortiframe_device.ring import RAW_AT, Ring
@@ -61,6 +62,9 @@ class Sampler(Quick):
 
     def configure(self, rate_mhz: int, gain: int, source: int) -> None:
         settings, size = self._settings, self._ring.scan_bytes
+        rule = broken_rule(settings)
+        if rule:
+            raise Refusal(f"rig.json breaks the rule that {rule}")
         self._front.configure(rate_mhz, gain, source)
         most_hz = settings["work_per_s"] // (settings["work_a_scan"] + size)
         if rate_mhz > 1000 * most_hz:

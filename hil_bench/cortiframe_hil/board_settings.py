@@ -4,8 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
+from cortiframe.link.firmware import rig_defaults
+from cortiframe.link.rig_rules import check_rig
 from cortiframe.signals import Signal
 from cortiframe.simulation import Simulator
 from cortiframe_protocol.messages import wrap
@@ -21,6 +26,8 @@ WIRING: dict[str, Any] = {
     "armed_led": 25,
 }
 _TICKS = 1 << 30
+_SPI_KEYS = ("sck", "mosi", "miso")
+_CHIPS = {"selects": 1, "chained": True, "clock": "external", "reference": "srb1", "bias": False}
 
 
 def check_source(source: Signal | Simulator, front_end: str, markers: Sequence[str]) -> None:
@@ -44,8 +51,10 @@ def describe_board(
     *,
     fast: bool,
     precise: bool,
+    own: dict[str, Any],
+    impedances_kohm: ArrayLike,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The board's rig.json, and the settings of the hardware around it."""
+    """The board's rig.json, and the settings of the hardware around it, wired to match `own`."""
     # The ADS1299 divides its clock by a power of two: another rate takes another crystal.
     divider = min(8192, max(128, 2 ** round(math.log2(2_048_000 / source.rate_hz))))
     shared = {
@@ -61,9 +70,25 @@ def describe_board(
         "work_per_s": 10**8,  # this computer's, so that a file plays at its own rate
         "first_index": wrap(-int(faults.get("index-wrap", 0))),
     }
+    for key in ("front_end", "channels"):
+        if own.get(key, shared[key]) != shared[key]:
+            raise CortiframeError(
+                f"the rig has {key} {own[key]}, and the emulator {shared[key]}; make them agree"
+            )
+    for key in ("inputs", "outputs", "armed_led"):
+        if own.get(key, WIRING[key]) != WIRING[key]:
+            raise CortiframeError(f"the bench has {key} on {WIRING[key]}; leave it out of the rig")
+    check_rig(shared | own, rig_defaults(), "the rig")
+    rig |= shared | own
+    chips = {key: own.get(key, usual) for key, usual in _CHIPS.items()}
+    chips["parts"] = own.get("parts") or [8] * math.ceil(len(names) / 8)
+    wiring = WIRING | {key: own[key] for key in ("cs", "drdy", "reset") if key in own}
+    wiring["spi"] = [own.get(key, pin) for key, pin in zip(_SPI_KEYS, WIRING["spi"], strict=True)]
     wrap_s = faults.get("tick-wrap", 0)
     bench = {
-        "wiring": WIRING,
+        "wiring": wiring,
+        "chips": chips,
+        "ohms": _ohms(impedances_kohm, len(names)),
         "fast": fast,
         # A simulator is fed just ahead of time, so that it can answer a stimulus.
         "feed_scans": 64 if isinstance(source, Signal) else math.ceil(0.008 * source.rate_hz),
@@ -73,4 +98,11 @@ def describe_board(
         "ticks_us": int(-wrap_s * 1e6) % _TICKS,
         "ticks_ms": int(-wrap_s * 1e3) % _TICKS,
     }
-    return rig | shared, bench | shared
+    return rig, bench | {key: rig[key] for key in shared}
+
+
+def _ohms(kohm: ArrayLike, n_channels: int) -> list[int]:
+    values = np.asarray(kohm, float).ravel()
+    if len(values) not in (1, n_channels) or not ((values >= 0) & (values <= 1e5)).all():
+        raise CortiframeError(f"give one impedance or {n_channels}, each from 0 to 100,000 kΩ")
+    return [round(1000 * value) for value in np.broadcast_to(values, n_channels)]

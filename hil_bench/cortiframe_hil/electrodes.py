@@ -6,19 +6,25 @@ import numpy as np
 
 from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.spans import merge_spans
-from cortiframe._core.types import Floats
+from cortiframe._core.types import Floats, Mask
 from cortiframe.errors import CortiframeError
 from cortiframe.signals import Annotation, Signal
 from cortiframe.simulation import Simulator
-from cortiframe_hil.board.records import ANALOG_ZERO
-from cortiframe_hil.faults import ONSET_S
+from cortiframe_hil.board.records import ANALOG_ZERO, OPEN_SHIFT
+from cortiframe_hil.chip_effects import AHEAD, ChipEffects
+from cortiframe_hil.faults import LEAD_OFF_S, ONSET_S, REPEAT_S
 
 
 class Electrodes:
     """Plays a simulator without end, or a signal round and round."""
 
     def __init__(
-        self, source: Signal | Simulator, faults: dict[str, float], markers: Sequence[str]
+        self,
+        source: Signal | Simulator,
+        faults: dict[str, float],
+        markers: Sequence[str],
+        front_end: str = "ads1299",
+        effects: Sequence[str] = (),
     ) -> None:
         self.source = source
         self.position = 0
@@ -26,14 +32,19 @@ class Electrodes:
         self.keep_planted = False
         self._faults = faults
         self._n_channels = len(source.channel_names)
-        for name in ("railed", "flat", "hum"):
+        for name in ("railed", "flat", "hum", "lead-off"):
             if faults.get(name, 1) > self._n_channels:
                 raise CortiframeError(f"{name}: there are only {self._n_channels} electrodes")
         self._markers = [_spans(source, label) for label in markers]
+        self._front_end = front_end
+        self._effects = None
+        if effects:
+            self._effects = ChipEffects(effects, front_end, self._n_channels, source.rate_hz)
+            self._effects(self.microvolts(0, AHEAD))
 
     def seek(self, position: int) -> None:
         """Move on to a later sample, as time does while the board restarts."""
-        if isinstance(self.source, Signal):
+        if isinstance(self.source, Signal) and not self._effects:
             self.position = position
         while self.position < position:
             self.take(min(position - self.position, 1024))
@@ -43,11 +54,16 @@ class Electrodes:
         start = self.position
         self.position += count
         words = np.zeros((count, self._n_channels + 1), np.uint32)
-        nanovolts = np.rint(self.microvolts(start, count) * 1000) + ANALOG_ZERO
+        if self._effects:
+            uv = self._effects(self.microvolts(start + AHEAD, count))
+        else:
+            uv = self.microvolts(start, count)
+        nanovolts = np.rint(uv * 1000) + ANALOG_ZERO
         words[:, :-1] = np.clip(nanovolts, 0, 2**32 - 1)
         for line, edges in enumerate(self._markers):
             inside = np.searchsorted(edges, np.arange(start, start + count), side="right") % 2
             words[:, -1] |= inside.astype(np.uint32) << line
+        words[self._is_off(start, count), -1] |= int(self._faults.get("lead-off", 0)) << OPEN_SHIFT
         return words.tobytes()
 
     def microvolts(self, start: int, count: int) -> Floats:
@@ -68,13 +84,21 @@ class Electrodes:
                 self.planted += frames
         seconds = np.arange(start, start + count) / source.rate_hz
         struck = seconds >= ONSET_S
+        hum = 2000 * np.sin(2 * np.pi * max(MAINS_HZ) * seconds)
         if "hum" in self._faults:
-            hum = 2000 * np.sin(2 * np.pi * max(MAINS_HZ) * seconds[struck])
-            uv[struck, int(self._faults["hum"]) - 1] += hum
+            uv[struck, int(self._faults["hum"]) - 1] += hum[struck]
+        if "lead-off" in self._faults:  # an open input drifts to the rail, unless it is AC-coupled
+            off = self._is_off(start, count)
+            floating = hum[off] if self._front_end == "rhd2132" else 1e6
+            uv[off, int(self._faults["lead-off"]) - 1] = floating
         for name, level in (("flat", 0.0), ("railed", 1e6)):
             if name in self._faults:
                 uv[struck, int(self._faults[name]) - 1] = level
         return uv
+
+    def _is_off(self, start: int, count: int) -> Mask:
+        since_s = np.arange(start, start + count) / self.source.rate_hz - ONSET_S
+        return (since_s >= 0) & (since_s % REPEAT_S < LEAD_OFF_S)
 
 
 def _spans(source: Signal | Simulator, label: str) -> list[int]:

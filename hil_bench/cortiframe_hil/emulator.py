@@ -31,12 +31,53 @@ _FAST_LEAD_S = 0.035  # how far a fast board may run ahead of the host
 class Emulator:
     """The firmware on an emulated Pico. Open `port` as you would a real board's.
 
-    `source` is a `Signal`, or a `Simulator` (the default), whose cortex answers each pulse.
-    `faults` are names from `FAULTS`, each with an optional `=value`. With `fast`, the board's
-    time runs as fast as the host takes the samples. `markers` are annotation texts that drive
-    the digital inputs, in order. `precise` takes interrupts on time, not up to 1 ms late.
-    `pins` is the bench's own view of the outputs, and `violations` lists whatever the firmware
-    did that the hardware forbids.
+    Parameters
+    ----------
+    source : Signal or Simulator, optional
+        What the electrodes see. The default is a `Simulator`, whose cortex answers each pulse.
+    faults : iterable of str, optional
+        Names from `FAULTS`, each with an optional ``=value``.
+    seed : int, default 0
+        Seeds the default source and the faults.
+    fast : bool, default False
+        The board's time runs as fast as the host takes the samples.
+    front_end : {"ads1299", "rhd2132"}, default "ads1299"
+        The chips.
+    markers : sequence of str, optional
+        Annotation texts that drive the digital inputs, in order.
+    interpreter : {"micropython", "cpython"}, optional
+        What runs the firmware; by default MicroPython, where it can.
+    precise : bool, default False
+        The hardware acts on time, not up to 1 ms late, which costs processor time.
+    effects : sequence of str, optional
+        What the chips do to the signal: ``"sinc3"`` is the ADS1299's filter; ``"skew"`` is the
+        RHD2132's sampling of one channel after another, and ``"high-pass"`` its 1 Hz filter.
+        The source is then read 4 samples ahead, so a simulator answers a pulse that much later.
+    rig : dict, optional
+        Settings as in rig.json. The chips are wired to match them.
+    impedances_kohm : float or sequence of float, default 0
+        The resistance of all electrodes or of each, in kΩ, which the chips' test currents meet.
+
+    Attributes
+    ----------
+    port : str
+        The serial port's name or URL.
+    pins : PinMonitor
+        The bench's own view of the outputs.
+    violations : list of str
+        Whatever the firmware did that the hardware forbids.
+    running : bool
+        Whether the bench is still serving.
+
+    Examples
+    --------
+    >>> from cortiframe.link import Device
+    >>> from cortiframe_hil import Emulator
+    >>> with Emulator(effects=["sinc3"], rig={"selects": 2, "bias": True}) as emulator:
+    ...     device = Device(emulator.port)
+    ...     device.close()
+    >>> device.info.delay_s
+    0.003
     """
 
     def __init__(
@@ -50,19 +91,30 @@ class Emulator:
         markers: Sequence[str] = (),
         interpreter: str | None = None,
         precise: bool = False,
+        effects: Sequence[str] = (),
+        rig: dict[str, Any] | None = None,
+        impedances_kohm: float | Sequence[float] = 0.0,
     ) -> None:
         source = Simulator(seed=seed) if source is None else source
         check_source(source, front_end, markers)
         self.faults = parse_faults([faults] if isinstance(faults, str) else faults)
         self.interpreter = interpreter or default_interpreter()
-        self.electrodes = Electrodes(source, self.faults, markers)
+        self.electrodes = Electrodes(source, self.faults, markers, front_end, effects)
         self.violations: list[str] = []
         self.short_writes = 0
         self.at_repl = False
         #: The sample of the source at which each life of the board began to convert.
         self.starts: list[int] = []
         self._rate = source.rate_hz
-        rig, bench = describe_board(source, front_end, self.faults, fast=fast, precise=precise)
+        rig, bench = describe_board(
+            source,
+            front_end,
+            self.faults,
+            fast=fast,
+            precise=precise,
+            own=rig or {},
+            impedances_kohm=impedances_kohm,
+        )
         self._first_index: int = rig["first_index"]
         self._feed: int = bench["feed_scans"]
         self.pins = PinMonitor(1e6 / self._rate, self._first_index)
@@ -108,10 +160,12 @@ class Emulator:
         return self._last_need[1] + self._feed
 
     def describe(self) -> str:
+        """Say in a line what runs the firmware, and behind what kind of port."""
         name = "MicroPython" if self.interpreter == "micropython" else "CPython, not MicroPython,"
         return f"emulated device: the firmware runs under {name} behind a {self.cable.port.kind}"
 
     def close(self) -> None:
+        """End the board and remove its port. An error of the bench itself is raised here."""
         self._stopping = True
         self._thread.join()
         self._cleanup.close()

@@ -35,10 +35,12 @@ FAULTS = {
     "railed": Fault(1, "electrode {} goes to the rail"),
     "flat": Fault(1, "electrode {} goes flat"),
     "hum": Fault(1, "electrode {} picks up 2 mV at 60 Hz"),
+    "lead-off": Fault(1, "the lead of electrode {} comes off for 3 s"),
     "dead-chip": Fault(2, "chip {} stops answering"),
 }
 ONSET_S = 1.0  # when faults that are events first strike, in the stream's time
 REPEAT_S = 10.0
+LEAD_OFF_S = 3.0
 _BYTE_FAULTS = ("flip", "drop", "repeat", "insert")
 
 

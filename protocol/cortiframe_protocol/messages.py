@@ -77,6 +77,9 @@ SHAM = 4
 ELECTRODES = 0
 TEST_SIGNAL = 1
 SHORTED = 2
+IMPEDANCE = 3  # the electrodes, with a test current through each
+IMPEDANCE_OF = 0x40  # plus a channel from 0 to 31: through only that one of each chip
+WEAKER = 0x20  # added to that: a tenth of the current
 
 # Flags that lead each scan. Bits 0-7 are the digital inputs, bits 8-11 the outputs.
 STIMULATING = 0x1000

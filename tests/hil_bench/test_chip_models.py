@@ -10,6 +10,9 @@ from cortiframe_hil.board.rhd2132 import Rhd2132Pair
 class Bench:
     def __init__(self, microvolts):
         self.config = {"channels": len(microvolts), "clock_hz": 2_048_000}
+        self.config["ohms"] = [10_000] * len(microvolts)
+        self.config["chips"] = {"parts": [8, 8], "selects": 1, "chained": True}
+        self.config["chips"] |= {"clock": "external", "reference": "srb1", "bias": False}
         self.analog = [ANALOG_ZERO + round(uv * 1000) for uv in microvolts] + [0]
         self.now, self.sources, self.rejected = 200_000_000, [], []
         self.reject = self.rejected.append
@@ -35,6 +38,7 @@ def ads():
     bench = Bench([187_500.0, -187_500.0, 0.0224, -0.0224] + [0.0] * 4 + [1000.0])
     chip = Ads1299Chain(bench)
     chip.mode, chip.baud = 1, 2_000_000
+    bench.now += 10_000
     return bench, chip
 
 
@@ -44,6 +48,7 @@ def test_ads1299_reset_values_codes_and_timing(ads):
     assert send(*ads, 0x20, 5, *bytes(6))[2:] == bytes.fromhex("3e96c0600061")
     send(*ads, 0x43, 0, 0xE0)
     send(*ads, 0x45, 7, *[0x60] * 8)
+    send(*ads, 0x55, 0, 0x20)
     send(*ads, 0x10)
     started = bench.now
     send(*ads, 0x08)
@@ -73,6 +78,8 @@ def test_ads1299_reset_values_codes_and_timing(ads):
         ({}, [(0x11,), (0x38, 0, 0)], "no such register"),
         ({}, [(0x06,), (0x11,)], "still resetting"),
         ({}, [(0x08,)], "reference"),
+        ({}, [(0x11,), (0x43, 0, 0xEC), (0x08,)], "one driver"),
+        ({}, [(0x11,), (0x43, 2, 0xE0, 0, 0x68), (0x08,)], "reference electrode"),
     ],
 )
 def test_ads1299_rejects(ads, change, commands, words):

@@ -24,3 +24,4 @@ WATCHDOG = 11  # it ran out, and the board restarts
 REPL = 12  # main.py ended; the value says whether the watchdog is still running
 
 ANALOG_ZERO = 1 << 31  # analog input is unsigned nV above this, then one word of digital inputs
+OPEN_SHIFT = 8  # above this bit, that word holds the electrode that is off, counted from 1

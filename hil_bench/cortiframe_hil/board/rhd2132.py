@@ -1,12 +1,16 @@
 """Intan RHD2132 chips at register level, one for each chip select.
 
-The amplifiers' analog filters and the DSP filter are not modelled.
+The amplifiers' low-pass shapes only the impedance test's signal. The DSP filter is not modelled.
 """
 
-from cortiframe_hil.board.records import ANALOG_ZERO
+from math import cos, exp, log10, pi, sin, sqrt
+
+from cortiframe_hil.board.records import ANALOG_ZERO, OPEN_SHIFT
 from cortiframe_hil.board.world import World
 
 _ROM = {40: 73, 41: 78, 42: 84, 43: 65, 44: 78, 60: 1, 61: 1, 62: 32, 63: 1}
+_TEST_PF = (0.1, 1.0, 0.0, 10.0)
+_OPEN_OHMS = 90_000_000  # about what the input's own 14 pF leave
 
 
 class _Chip:
@@ -18,6 +22,7 @@ class _Chip:
         self._calibrating = 0
         self._calibrated = False
         self._older = self._newer = 0
+        self._charges: list[tuple[int, float]] = []  # the test's latest: ns, and pC
 
     def exchange(self, word: int) -> int:
         """Take one command; give the result of the one before the last."""
@@ -38,6 +43,12 @@ class _Chip:
         if kind == 2:
             if address == 4 and word & 0x80 and len(self._world.analog) > 33:
                 self._world.reject("RHD2132: weak MISO is for a chip that has the line to itself")
+            if address == 5:
+                self._charges = []
+            elif address == 6 and self._registers[5] & 0x41 == 0x41:
+                volts = ((word & 0xFF) - self._registers[6]) * 1.225 / 256
+                charge = volts * _TEST_PF[self._registers[5] >> 3 & 3]
+                self._charges = self._charges[-15:] + [(self._world.now, charge)]
             if address < 18:
                 self._registers[address] = word & 0xFF
                 self._written |= 1 << address
@@ -62,11 +73,29 @@ class _Chip:
         world.load_analog()
         world.converted = True
         powered = self._registers[14 + channel // 8] >> channel % 8 & 1
+        tested = self._charges and channel == self._registers[7]
         channel += self._first_channel
         if not powered or channel >= len(world.analog) - 1:
             return 0
-        code = (world.analog[channel] - ANALOG_ZERO + 97) // 195
-        return max(-32768, min(32767, code)) & 0xFFFF
+        nanovolts = world.analog[channel] - ANALOG_ZERO
+        if tested:
+            is_open = world.analog[-1] >> OPEN_SHIFT == channel + 1
+            ohms = _OPEN_OHMS if is_open else world.config["ohms"][channel]
+            nanovolts += round(ohms * self._test_pa() / 1000)
+        return max(-32768, min(32767, (nanovolts + 97) // 195)) & 0xFFFF
+
+    def _test_pa(self) -> float:
+        """The DAC's steps, as charges through the third-order Butterworth low-pass."""
+        rh1 = 2200 + 600 * (self._registers[8] & 63) + 29_400 * (self._registers[9] & 31)
+        # Intan's fit of that resistor to the cut-off, solved for the cut-off.
+        root = sqrt(1.1892**2 - 4 * 0.04767 * (8.0968 - log10(rh1 / 0.973)))
+        omega: float = 2 * pi * 10 ** ((1.1892 - root) / (2 * 0.04767))
+        total = 0.0
+        for at, charge in self._charges:
+            t = omega * (self._world.now - at) / 1e9
+            turn = sqrt(3) * t / 2
+            total += charge * (exp(-t) - exp(-t / 2) * (cos(turn) - sin(turn) / sqrt(3)))
+        return omega * total
 
 
 class Rhd2132Pair:

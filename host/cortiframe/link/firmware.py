@@ -63,7 +63,7 @@ def read_rig(path: Path) -> dict[str, Any]:
         raise CortiframeError(f"{path} is not JSON: {error}") from error
     if not isinstance(rig, dict):
         raise CortiframeError(f"{path} must hold one JSON object of settings")
-    check_rig(rig, _defaults(), str(path))
+    check_rig(rig, rig_defaults(), str(path))
     return rig
 
 
@@ -89,7 +89,7 @@ def deploy(port: str, rig: dict[str, Any] | None = None, *, reset: bool = True) 
 
     With `reset`, the firmware is then started, and has to answer.
     """
-    check_rig(rig or {}, _defaults(), "the rig")
+    check_rig(rig or {}, rig_defaults(), "the rig")
     files = compiled_firmware(rig)
     to_repl(port)
     installation.install(port, files, (rig or {}).get("ring_bytes", 0))
@@ -98,7 +98,7 @@ def deploy(port: str, rig: dict[str, Any] | None = None, *, reset: bool = True) 
     return sorted(files)
 
 
-def _defaults() -> dict[str, Any]:
+def rig_defaults() -> dict[str, Any]:
     return dict(runpy.run_path(str(firmware_files()["cortiframe_device/board.py"]))["DEFAULTS"])
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 from cortiframe.errors import CortiframeError
@@ -17,7 +18,7 @@ def check_rig(rig: dict[str, Any], defaults: dict[str, Any], name: str) -> None:
     for key, value in rig.items():
         if key not in defaults:
             raise CortiframeError(f"{name}: {key!r} is not among {', '.join(defaults)}")
-        if type(value) is not type(defaults[key]):
+        if type(value) is not type(defaults[key]) and (key, value) != ("reset", None):
             raise CortiframeError(f"{name}: {key} must be like {json.dumps(defaults[key])}")
     for sound, rule in _rules(defaults | rig):
         if not sound:
@@ -34,6 +35,8 @@ def _rules(settings: dict[str, Any]) -> Iterator[tuple[bool, str]]:
     yield all(isinstance(n, str) and 0 < len(n.encode()) <= 24 for n in names), "names are short"
 
     pins = [settings[key] for key in (*_SPI_PINS, "drdy", "reset", "armed_led")]
+    if settings["reset"] is None:
+        pins.remove(None)
     pins += settings["cs"] + settings["inputs"] + settings["outputs"]
     yield all(type(pin) is int and 0 <= pin < 30 for pin in pins), "pins are numbers from 0 to 29"
     for key, legal in _SPI_PINS.items():
@@ -42,6 +45,8 @@ def _rules(settings: dict[str, Any]) -> Iterator[tuple[bool, str]]:
         yield pins.count(pin) == 1, f"no pin has two uses, as {pin} has"
     selects = -(-channels // 32) if intan else 1
     yield len(settings["cs"]) >= selects, f"cs names {selects} or more pins for these chips"
+    rule = import_module("cortiframe_device.chip_rules").broken_rule(settings)  # the firmware's
+    yield not rule, rule
     yield len(settings["inputs"]) <= 8, "there are at most 8 inputs"
     yield len(settings["outputs"]) <= 4, "there are at most 4 outputs"
 

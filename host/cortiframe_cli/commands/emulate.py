@@ -4,6 +4,7 @@ import math
 import signal
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -24,8 +25,19 @@ def emulate(
     fast: sources.Fast = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    effects: Annotated[
+        list[str] | None,
+        Option("--effect", metavar="sinc3|skew|high-pass", help="Of the chips; may repeat."),
+    ] = None,
+    rig: Annotated[Path | None, Option(help="A rig.json; the chips are wired to match.")] = None,
+    impedances: Annotated[
+        list[float] | None,
+        Option("--impedance", metavar="KOHM", help="Of all electrodes, or repeated for each."),
+    ] = None,
 ) -> None:
     """Serve an emulated device. The first line printed is its port."""
+    from cortiframe.link.firmware import read_rig
+
     with sources.open_emulator(
         file,
         channels=channels,
@@ -36,6 +48,9 @@ def emulate(
         faults=faults or (),
         front_end=front_end,
         fast=fast,
+        effects=effects or (),
+        rig=read_rig(rig) if rig else None,
+        impedances_kohm=impedances or 0.0,
     ) as emulator:
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
