@@ -1,15 +1,17 @@
 """The steps that `run` and `demo` share."""
 
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
 from typing import Any
 
-from cortiframe._core.decisions import DECISION_COLUMNS, Decision
-from cortiframe._core.outputs import check_new, write_table
+from cortiframe._core.decisions import Decision
+from cortiframe._core.outputs import check_new
 from cortiframe.errors import CortiframeError
 from cortiframe.loop import Listener, Rig
+from cortiframe.loop.journal import RunWarning
 from cortiframe.recording.writer import check_recording_path
-from cortiframe_cli.console import note
+from cortiframe_cli.console import note, notes_in_background
+from cortiframe_cli.decision_table import DecisionTable
 from cortiframe_cli.run_terminal import StatusLine, stop_on_signals
 from cortiframe_cli.sources import Opened
 
@@ -21,24 +23,32 @@ def check_options(
     record: Path | None,
     decisions: Path | None,
     stimulate: list[str] | None,
+    yoke: Path | None,
+    *,
     arm: bool,
     sham: bool,
+    waits: bool,
     overwrite: bool,
 ) -> None:
+    """`waits` says that an option asks for an arming to come later."""
     armed = arm or sham
     if arm and sham:
         raise CortiframeError("--arm fires stimuli and --sham does not; give only one of them")
     if (decisions or stimulate) and not model:
         raise CortiframeError("--decisions and --stimulate need a --model")
-    if armed and not stimulate:
-        raise CortiframeError("--arm and --sham need a rule; add --stimulate LABEL")
+    if stimulate and yoke:
+        raise CortiframeError("--yoke takes the place of --stimulate; give only one of them")
+    if waits and not armed:
+        raise CortiframeError("--rearm and --baseline need --arm or --sham")
+    if armed and not (stimulate or yoke):
+        raise CortiframeError("--arm and --sham need a rule; add --stimulate LABEL or --yoke")
     if record:
         check_recording_path(record)
     if decisions:
         check_new(decisions, overwrite=overwrite)
         if decisions.resolve() in [path.resolve() for path in (record, model) if path]:
             raise CortiframeError(f"{decisions} is the recording or the model; use another name")
-    if stimulate and not armed:
+    if (stimulate or yoke) and not armed:
         note("note: without --arm the device stays disarmed, and refuses every stimulus")
 
 
@@ -51,7 +61,11 @@ def positions_mm(opened: Opened, layout: str | None) -> Any:
 
 
 def listeners(
-    view: bool, positions: Any, lsl_name: str | None = None, lsl_wait_s: float = 0.0
+    view: bool,
+    positions: Any,
+    lsl_name: str | None = None,
+    lsl_wait_s: float = 0.0,
+    marker_stream: str | None = None,
 ) -> list[Listener]:
     chosen: list[Listener] = [StatusLine()]
     if lsl_name:
@@ -62,6 +76,10 @@ def listeners(
         from cortiframe.view import LiveView
 
         chosen.append(LiveView(positions_mm=positions))
+    if marker_stream is not None:
+        from cortiframe.lsl import LslMarkers
+
+        chosen.append(LslMarkers(marker_stream))
     return chosen
 
 
@@ -76,29 +94,13 @@ def drive(
         emulator.electrodes.keep_planted = scored
     limits = [limit for limit in (seconds, opened.seconds) if limit is not None]
     kept: list[Decision] = []
-    errors: list[CortiframeError] = []
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        try:
-            for decision in rig.decisions(min(limits, default=None)):
-                if scored:
-                    kept.append(decision)
-                yield decision.row()
-        except CortiframeError as error:  # the decisions so far are still worth their file
-            errors.append(error)
-
-    with stop_on_signals(rig):
-        try:
-            if table:
-                write_table(table, DECISION_COLUMNS, rows(), overwrite=overwrite)
-            else:
-                for _ in rows():
-                    pass
-        except OSError:
-            if not errors:
-                raise
-    if errors:
-        raise errors[0]
+    if table:
+        rig.add_listener(DecisionTable(table, overwrite=overwrite))
+    with notes_in_background(), stop_on_signals(rig), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RunWarning)  # the status line tells them
+        for decision in rig.decisions(min(limits, default=None)):
+            if scored:
+                kept.append(decision)
     status = rig.status()
     if emulator:
         status["interpreter"] = emulator.interpreter

@@ -2,10 +2,17 @@
 
 import json
 import math
+import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from queue import Full, Queue
+from typing import Any, TextIO
+
+_MOST_WAITING = 2000  # notes; later ones are dropped until the terminal takes text again
+_PATIENCE_S = 2.0
+_waiting: Queue[str | None] | None = None
 
 
 def _plain(value: Any) -> Any:
@@ -21,13 +28,65 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
+def rendered(result: Mapping[str, Any], text: str, *, as_json: bool) -> str:
+    return json.dumps(_plain(result)) if as_json else text
+
+
 def emit(result: Mapping[str, Any], text: str, *, as_json: bool) -> None:
     """Print a command's result, for a program or for a person."""
-    print(json.dumps(_plain(result)) if as_json else text, flush=True)
+    print(rendered(result, text, as_json=as_json), flush=True)
 
 
-def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+def note(text: str, *, end: str = "\n") -> None:
+    if waiting := _waiting:
+        with suppress(Full):
+            waiting.put_nowait(text + end)
+    else:
+        print(text, end=end, file=sys.stderr, flush=True)
+
+
+def offer(stream: TextIO | None, text: str) -> None:
+    """Write for a reader who may have gone. Nothing stays buffered or locked to spoil the exit."""
+    if stream is None:
+        return
+    with suppress(OSError):
+        if os.name == "posix" and (stream is sys.__stdout__ or stream is sys.__stderr__):
+            data = text.encode(stream.encoding, "replace")
+            while data:
+                data = data[os.write(stream.fileno(), data) :]
+        else:
+            print(text, end="", file=stream, flush=True)
+
+
+def outputs_are_one() -> bool:
+    """Whether results and notes go to the same terminal, pipe or file."""
+    with suppress(AttributeError, OSError):
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    return False
+
+
+@contextmanager
+def notes_in_background() -> Iterator[None]:
+    """Within this, `note` neither waits nor fails, whatever becomes of standard error."""
+    global _waiting
+    if _waiting:
+        yield
+        return
+    waiting = _waiting = Queue(_MOST_WAITING)
+
+    def write() -> None:
+        while (text := waiting.get()) is not None:
+            offer(sys.stderr, text)
+
+    writer = threading.Thread(target=write, name="terminal", daemon=True)
+    writer.start()
+    try:
+        yield
+    finally:
+        _waiting = None
+        with suppress(Full):
+            waiting.put(None, timeout=_PATIENCE_S)
+            writer.join(_PATIENCE_S)
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -9,7 +9,7 @@ from cortiframe_protocol.framing import frame_size
 
 _INPUTS = {"electrodes": m.ELECTRODES, "test": m.TEST_SIGNAL, "shorted": m.SHORTED}
 _HEADROOM = 1.15  # for status messages and resends
-_SLUGGISH_S = 0.1  # no lack of bandwidth explains a short answer that takes this long
+_SLUGGISH_S = 0.15  # no lack of bandwidth explains a short answer that takes this long
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,22 @@ class Configuration:
         packet = m.SAMPLES_HEADER + scans * (2 + identity.n_channels * identity.sample_bytes)
         needed = frame_size(packet) * identity.rate_hz / scans * _HEADROOM
         best = 0.0
-        for _ in range(4):
+        for attempt in range(4):
             best = max(best, connection.measure_bytes_per_s(max(needed, 20_000)))
             if best >= needed:
                 return
-        if (delay_s := connection.measure_round_trip_s()) > _SLUGGISH_S:
-            raise CortiframeError(
-                f"the link holds bytes back and delivers them in lumps, about {delay_s * 1000:.0f} "
-                "ms late; set the USB adapter's latency timer to 1 ms, or use the board's own USB "
-                "port"
-            )
+            if not attempt:
+                _check_delay(connection)
         raise CortiframeError(
             f"{identity.n_channels} channels of {8 * identity.sample_bytes} bits at "
             f"{identity.rate_hz:g} Hz need {needed / 1000:.1f} kB/s with room for resends, but "
             f"the link carries {best / 1000:.1f} kB/s; lower --rate, or use a faster link"
+        )
+
+
+def _check_delay(connection: Connection) -> None:
+    if (delay_s := connection.measure_round_trip_s()) > _SLUGGISH_S:
+        raise CortiframeError(
+            f"the link holds bytes back and delivers them in lumps, about {delay_s * 1000:.0f} ms "
+            "late; set the USB adapter's latency timer to 1 ms, or use the board's own USB port"
         )

@@ -22,14 +22,17 @@ class Audience:
     def __init__(
         self, listeners: Iterable[Listener], info: StreamInfo, warn: Callable[[str], None]
     ) -> None:
-        most = min(_BACKLOG_S * info.rate_hz, _BACKLOG_VALUES / info.n_channels)
-        self._waiting = [_Seat(listener, most, warn) for listener in listeners]
+        self._most_scans = min(_BACKLOG_S * info.rate_hz, _BACKLOG_VALUES / info.n_channels)
+        self._listeners, self._warn = list(listeners), warn
         self._seats: list[_Seat] = []
 
+    def add(self, listener: Listener) -> None:
+        self._listeners.append(listener)
+
     def start(self, rig: Any) -> None:
-        for seat in self._waiting:
-            self._seats.append(seat)
-            seat.start(rig)
+        for listener in self._listeners:
+            self._seats.append(_Seat(listener, self._most_scans, self._warn))
+            self._seats[-1].start(rig)
 
     def tell(self, items: list[Block | Event], fast: bool) -> None:
         """Hand over the items. Only a source that is faster than life is slowed for a listener."""

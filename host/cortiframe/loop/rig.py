@@ -174,8 +174,7 @@ class Rig:
             self._cleanup = stack.pop_all()
         self._closed = False
         self._stopped_by: str | None = None
-        for text in doubts:
-            journal.warn(text)
+        self._doubts = doubts
 
     def __enter__(self) -> Self:
         return self
@@ -191,6 +190,18 @@ class Rig:
     def __repr__(self) -> str:
         state = "armed" if self.source.health.armed else "disarmed"
         return f"<Rig: {self.info.name}, {state}, {self._acquisition.samples} samples>"
+
+    def add_listener(self, listener: Listener) -> None:
+        """Add a listener, before the run.
+
+        Parameters
+        ----------
+        listener : Listener
+            It is told of the samples and events, like those that the rig was made with.
+        """
+        if self._arming.started or self._closed:
+            raise CortiframeError("a listener must be added before the run starts")
+        self._cycle.audience.add(listener)
 
     def arm(self, *, sham: bool | None = None) -> None:
         """Let stimuli fire, until any fault. It waits for the run's start, and for its baseline.
@@ -287,6 +298,8 @@ class Rig:
             if not 0 < seconds < math.inf:
                 raise CortiframeError(f"cannot run for {seconds:g} seconds")
             acquisition.limit = max(1, round(seconds * self.info.rate_hz))
+        for text in self._doubts:
+            self._journal.warn(text)
         cycle.audience.start(self)
         if self._stopped_by:
             self.close()

@@ -28,3 +28,16 @@ def load() -> Any:
             "pylsl cannot load its library, liblsl; add it with: conda install -c conda-forge "
             "liblsl, or get it from https://github.com/sccn/liblsl and set PYLSL_LIB to the file"
         ) from error
+
+
+def find_stream(name: str, timeout_s: float) -> Any:
+    """The description of the first stream of that name."""
+    if not name or "'" in name:
+        raise CortiframeError(f"{name!r} cannot be looked up; give a stream's name, with no quote")
+    found = load().resolve_byprop("name", name, timeout=timeout_s)
+    if not found:
+        raise CortiframeError(
+            f"no LSL stream is called {name!r}; start it first, and add --lsl-network if it "
+            "is on another computer"
+        )
+    return found[0]

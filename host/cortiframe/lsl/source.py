@@ -8,7 +8,7 @@ import numpy as np
 
 from cortiframe.errors import CortiframeError
 from cortiframe.files import channels as naming
-from cortiframe.lsl.library import load
+from cortiframe.lsl.library import find_stream, load
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, default_names, to_counts
 from cortiframe.streams import Block, Event, Source, StreamInfo
 from cortiframe_protocol.messages import MISSED
@@ -52,17 +52,10 @@ class LslSource(Source):
         self._lsl = lsl = load()
         if unit and not naming.uv_per_unit(unit):
             raise CortiframeError(f"{unit!r} is not a unit of voltage; use uV, mV or V")
-        if not name or "'" in name:
-            raise CortiframeError(f"{name!r} cannot be looked up; give a stream as lsl:NAME")
-        found = lsl.resolve_byprop("name", name, timeout=timeout_s)
-        if not found:
-            raise CortiframeError(
-                f"no LSL stream is called {name!r}; start it first, and add --lsl-network if it "
-                "is on another computer"
-            )
-        if not found[0].nominal_srate() or found[0].channel_format() == lsl.cf_string:
+        found = find_stream(name, timeout_s)
+        if not found.nominal_srate() or found.channel_format() == lsl.cf_string:
             raise CortiframeError(f"the LSL stream {name!r} holds markers, not sampled signals")
-        self._inlet = lsl.StreamInlet(found[0], max_buflen=60, recover=True)
+        self._inlet = lsl.StreamInlet(found, max_buflen=60, recover=True)
         listed = _channels(self._inlet.info(timeout_s))
         try:
             naming.classify(listed, unit)
@@ -81,7 +74,7 @@ class LslSource(Source):
             StreamInfo(
                 name=f"the LSL stream {name}",
                 channel_names=tuple(channel.name for channel in chosen),
-                rate_hz=found[0].nominal_srate(),
+                rate_hz=found.nominal_srate(),
                 uv_per_count=DEFAULT_UV_PER_COUNT,
                 sample_bytes=4,
             )

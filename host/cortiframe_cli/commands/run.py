@@ -1,17 +1,26 @@
 """`cortiframe run`."""
 
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Context, Exit, Option
 
+from cortiframe.errors import CortiframeError
 from cortiframe_cli import options, sources
-from cortiframe_cli.console import emit
+from cortiframe_cli.console import note, notes_in_background, offer, outputs_are_one, rendered
+from cortiframe_cli.run_help import show_help
+
+_DID_NOT_DO_ITS_JOB = 3  # the exit status, with --strict
 
 
 def _ms(text: str) -> Any:
     return Option(metavar="MS", help=text)
+
+
+def _n(text: str, least: int) -> Any:
+    return Option(metavar="N", min=least, help=text)
 
 
 def run(
@@ -19,17 +28,37 @@ def run(
     source: sources.SourceName,
     model: Annotated[Path | None, Option(help="Classify with this model.")] = None,
     record: Annotated[Path | None, Option(help="Record to this new file.")] = None,
-    decisions: Annotated[Path | None, Option(help="Write the decisions to this CSV.")] = None,
+    decisions: Annotated[
+        Path | None, Option(help="Write the decisions to this CSV, as they come.")
+    ] = None,
     seconds: Annotated[float | None, Option(help="Stop after this long.")] = None,
     stimulate: Annotated[
         list[str] | None,
         Option(
             metavar="RULE",
-            help="LABEL[:confidence=0.8,output=0,width_ms=1,count=1,interval_ms=10]; may repeat.",
+            help="LABEL[:NAME=VALUE,...], with the names confidence, output, width_ms, count, "
+            "interval_ms, delay_ms, sham (a share) and input (one that must be high); may repeat.",
         ),
     ] = None,
     arm: Annotated[bool, Option("--arm", help="Let the stimuli fire.")] = False,
     sham: Annotated[bool, Option("--sham", help="Gate and log them, but drive no pin.")] = False,
+    yoke: Annotated[
+        Path | None, Option(metavar="RECORDING", help="Repeat that run's stimuli at their times.")
+    ] = None,
+    baseline: Annotated[
+        float, Option(metavar="SECONDS", min=0, help="Record for this long before arming.")
+    ] = 0.0,
+    rearm: Annotated[int, _n("Arm again up to N times after a link or heartbeat fault.", 0)] = 0,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with 3 if it lost its arming or was blind for long.")
+    ] = False,
+    max_stimuli: Annotated[int | None, _n("The most stimuli in the run.", 1)] = None,
+    max_per_minute: Annotated[int | None, _n("The most stimuli in any minute.", 1)] = None,
+    subject: Annotated[str | None, Option(help="Who is recorded.")] = None,
+    notes: Annotated[str | None, Option(help="Remarks to store with the recording.")] = None,
+    marker_stream: Annotated[
+        str | None, Option(metavar="NAME", help="Record this LSL marker stream as annotations.")
+    ] = None,
     deadline_ms: Annotated[float, _ms("Refuse a decision older than this.")] = 50.0,
     max_pulse_ms: Annotated[float, _ms("The longest pulse.")] = 10.0,
     refractory_ms: Annotated[float, _ms("The least time between stimuli.")] = 100.0,
@@ -47,7 +76,9 @@ def run(
     layout: options.Layout = None,
     rate: sources.DeviceRate = None,
     gain: Annotated[int | None, Option(help="The ADS1299's gain (24).")] = None,
-    input: Annotated[str, Option(metavar="electrodes|test|shorted")] = "electrodes",
+    input: Annotated[
+        str, Option(metavar="electrodes|test|shorted", help="What the front end samples.")
+    ] = "electrodes",
     packet_ms: Annotated[float, _ms("Samples are sent this often; 0 for each scan.")] = 6.0,
     baud: Annotated[int, Option(help="For a UART adapter; USB ignores it.")] = 3_000_000,
     channels: options.Channels = None,
@@ -59,13 +90,15 @@ def run(
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    help: Annotated[
+        bool, Option("--help", is_eager=True, callback=show_help, help="Show this page and exit.")
+    ] = False,
 ) -> None:
     """Acquire, record, classify, and answer the device."""
     from cortiframe._core.stimuli import LabelRule, Limits
     from cortiframe.loop import Rig
     from cortiframe_cli import closed_loop, run_terminal
 
-    closed_loop.check_options(model, record, decisions, stimulate, arm, sham, overwrite)
     rule = LabelRule(stimulate) if stimulate else None
     limits = Limits(
         deadline_ms=deadline_ms,
@@ -73,6 +106,8 @@ def run(
         refractory_ms=refractory_ms,
         max_duty=max_duty,
         heartbeat_ms=heartbeat_ms,
+        max_stimuli=max_stimuli,
+        max_per_minute=max_per_minute,
     )
     emulated: dict[str, Any] = {
         "faults": faults or (),
@@ -86,7 +121,23 @@ def run(
         from cortiframe.lsl import allow_network
 
         allow_network()
-    with ExitStack() as stack:
+    given = {name: value for name, value in context.params.items() if name != "help"}
+    with notes_in_background(), ExitStack() as stack:
+        closed_loop.check_options(
+            model,
+            record,
+            decisions,
+            stimulate,
+            yoke,
+            arm=arm,
+            sham=sham,
+            waits=bool(rearm or baseline),
+            overwrite=overwrite,
+        )
+        if seconds is not None and baseline and baseline >= seconds:
+            raise CortiframeError("the run would end before its --baseline; give more --seconds")
+        if (subject or notes or marker_stream) and not record:
+            note("note: without --record, the subject, notes and markers are not kept")
         opened = sources.open_source(stack, source, emulated=emulated, rate=rate, **device)
         stack.callback(opened.source.close)
         positions = closed_loop.positions_mm(opened, layout)
@@ -98,11 +149,24 @@ def run(
             limits=limits,
             blank_ms=blank_ms,
             hold_ms=hold_ms,
-            listeners=closed_loop.listeners(view, positions, lsl_name if lsl else None, lsl_wait),
-            settings={"options": context.params, "positions_mm": positions},
+            listeners=closed_loop.listeners(
+                view, positions, lsl_name if lsl else None, lsl_wait, marker_stream
+            ),
+            settings={"options": given, "positions_mm": positions},
+            rearm=rearm,
+            baseline_s=baseline,
+            yoke=yoke,
+            seed=seed,
+            subject=subject,
+            notes=notes,
         )
         with rig:
             if arm or sham:
                 rig.arm(sham=sham)
             status = closed_loop.drive(rig, opened, seconds, decisions, overwrite)
-    emit(status, run_terminal.summary(status), as_json=as_json)
+        if as_json or not outputs_are_one():  # nobody may be reading the result
+            for line in run_terminal.alarm(status["problems"]):
+                note(line)
+    offer(sys.stdout, rendered(status, run_terminal.summary(status), as_json=as_json) + "\n")
+    if strict and status["problems"]:
+        raise Exit(_DID_NOT_DO_ITS_JOB)

@@ -50,6 +50,16 @@ def test_mistakes_get_one_line_and_leave_no_file(refusal, emulator, rabbit_model
     assert "no output 5" in run("emu:", *model, "--stimulate", "beta1:output=5")
     assert "500" in run("emu:", *model, "--rate", 1000)
     assert "the recording or the model" in run("emu:", *model, "--decisions", tmp_path / "rec")
+    assert "length in ms is 4991" in run("emu:", *model, "--stimulate", "beta1:count=500")
+    assert "max_delay_us" in run("emu:", *model, "--stimulate", "beta1:delay_ms=20000")
+    assert "no input 6" in run("emu:", *model, "--stimulate", "beta1:input=6")
+    armed = (*model, "--stimulate", "beta1", "--arm", "--decisions", tmp_path / "live.csv")
+    assert "no more than 0.5" in run("emu:", *armed, "--max-duty", 0.9)
+    assert "no less than 10" in run("emu:", *armed, "--refractory-ms", 5)
+    assert "before its --baseline" in run("emu:", *armed, "--baseline", 2)
+    assert "only one" in run("emu:", *armed, "--yoke", tmp_path / "other")
+    assert "need --arm" in run("emu:", "--rearm", 2)
+    assert "in lumps" in run("emu:", "--fault", "lumps=500")
     slow = run("emu:", "--fault", "baud=460800")
     assert "need 114.2" in slow
     assert "kB/s with room for resends, but the link carries" in slow

@@ -100,3 +100,22 @@ def test_jumps_in_time_and_nans_become_gaps(tmp_path, name):
 def test_a_missing_stream_is_named(name):
     with pytest.raises(cortiframe.CortiframeError, match=f"no LSL stream is called '{name}'"):
         LslSource(name, timeout_s=0.2)
+
+
+def test_a_marker_stream_is_recorded_by_its_own_time_stamps(cli, tmp_path, name):
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name))
+
+    def send():
+        outlet.wait_for_consumers(30)
+        time.sleep(1.5)
+        now = pylsl.local_clock()
+        outlet.push_sample(["tone"], now - 0.5)
+        outlet.push_sample(["=flash"], now)
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    result = cli("run", "emu:", "--marker-stream", name, "--record", tmp_path / "r", "--seconds", 3)
+    thread.join()
+    tone, flash = (e for e in open_recording(tmp_path / "r").events if e.kind == "marker")
+    assert (result.status, tone.detail["text"], flash.detail["text"]) == (0, "tone", "=flash")
+    assert flash.sample - tone.sample == pytest.approx(250, abs=10)
