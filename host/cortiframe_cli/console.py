@@ -49,8 +49,9 @@ def offer(stream: TextIO | None, text: str) -> None:
     """Write for a reader who may have gone. Nothing stays buffered or locked to spoil the exit."""
     if stream is None:
         return
+    direct = os.name == "posix" and stream in (sys.__stdout__, sys.__stderr__)
     with suppress(OSError):
-        if os.name == "posix" and (stream is sys.__stdout__ or stream is sys.__stderr__):
+        if direct:
             data = text.encode(stream.encoding, "replace")
             while data:
                 data = data[os.write(stream.fileno(), data) :]

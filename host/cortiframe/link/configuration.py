@@ -48,13 +48,12 @@ class Configuration:
         scans = self.packet_scans(identity.rate_hz)
         packet = m.SAMPLES_HEADER + scans * (2 + identity.n_channels * identity.sample_bytes)
         needed = frame_size(packet) * identity.rate_hz / scans * _HEADROOM
+        _check_delay(connection)
         best = 0.0
-        for attempt in range(4):
+        for _ in range(4):
             best = max(best, connection.measure_bytes_per_s(max(needed, 20_000)))
             if best >= needed:
                 return
-            if not attempt:
-                _check_delay(connection)
         raise CortiframeError(
             f"{identity.n_channels} channels of {8 * identity.sample_bytes} bits at "
             f"{identity.rate_hz:g} Hz need {needed / 1000:.1f} kB/s with room for resends, but "

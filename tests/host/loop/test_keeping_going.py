@@ -74,7 +74,7 @@ def test_a_rule_that_raises_is_told_at_once_and_never_rearmed(tmp_path):
     with pytest.warns(UserWarning, match="ZeroDivision"), pytest.raises(ZeroDivisionError):
         rig.run(20)
     events = open_recording(tmp_path / "r").events
-    assert [event.sample for event in events if event.kind == "warning"][0] == 250
+    assert next(event.sample for event in events if event.kind == "warning") == 250
     assert [e.span for e in events if e.kind == "blind"][:2] == [(250, 750), (750, 1250)]
     assert (times(gate), rig.status()["blind_s"], len(rig.status()["problems"])) == ([0], 17.5, 2)
 
