@@ -12,7 +12,7 @@ from cortiframe.signals import Annotation, Signal
 from cortiframe.simulation import Simulator
 from cortiframe_hil.board.records import ANALOG_ZERO, OPEN_SHIFT
 from cortiframe_hil.chip_effects import AHEAD, ChipEffects
-from cortiframe_hil.faults import LEAD_OFF_S, ONSET_S, REPEAT_S
+from cortiframe_hil.faults import LEAD_OFF_S, ON_ELECTRODES, ONSET_S, REPEAT_S
 
 
 class Electrodes:
@@ -32,9 +32,11 @@ class Electrodes:
         self.keep_planted = False
         self._faults = faults
         self._n_channels = len(source.channel_names)
-        for name in ("railed", "flat", "hum", "lead-off"):
+        for name in (*ON_ELECTRODES, "lead-off"):
             if faults.get(name, 1) > self._n_channels:
                 raise CortiframeError(f"{name}: there are only {self._n_channels} electrodes")
+        # Played round and round, so that any stretch can be asked for again.
+        self._noise = np.random.default_rng(0).normal(0, 60, (10_007, int(faults.get("noisy", 0))))
         self._markers = [_spans(source, label) for label in markers]
         self._front_end = front_end
         self._effects = None
@@ -83,18 +85,29 @@ class Electrodes:
             if self.keep_planted:
                 self.planted += frames
         seconds = np.arange(start, start + count) / source.rate_hz
-        struck = seconds >= ONSET_S
         hum = 2000 * np.sin(2 * np.pi * max(MAINS_HZ) * seconds)
         if "hum" in self._faults:
+            struck = self._struck("hum", seconds)
             uv[struck, int(self._faults["hum"]) - 1] += hum[struck]
+        if "noisy" in self._faults:
+            struck = self._struck("noisy", seconds)
+            rows = (start + np.flatnonzero(struck)) % len(self._noise)
+            uv[struck, : self._noise.shape[1]] += self._noise[rows]
         if "lead-off" in self._faults:  # an open input drifts to the rail, unless it is AC-coupled
             off = self._is_off(start, count)
             floating = hum[off] if self._front_end == "rhd2132" else 1e6
             uv[off, int(self._faults["lead-off"]) - 1] = floating
         for name, level in (("flat", 0.0), ("railed", 1e6)):
             if name in self._faults:
-                uv[struck, int(self._faults[name]) - 1] = level
+                uv[self._struck(name, seconds), int(self._faults[name]) - 1] = level
         return uv
+
+    def _struck(self, name: str, seconds: Floats) -> Mask:
+        """For good; or, with a period, for the first fifth of each after the first."""
+        period = self._faults.get(name + "@")
+        if period is None:
+            return seconds >= ONSET_S
+        return (seconds >= period) & (seconds % period < period / 5)
 
     def _is_off(self, start: int, count: int) -> Mask:
         since_s = np.arange(start, start + count) / self.source.rate_hz - ONSET_S

@@ -18,7 +18,7 @@ from cortiframe_hil.board import records
 from cortiframe_hil.board_settings import WIRING, check_source, describe_board
 from cortiframe_hil.cable import Cable
 from cortiframe_hil.electrodes import Electrodes
-from cortiframe_hil.faults import ONSET_S, REPEAT_S, parse_faults
+from cortiframe_hil.faults import EVENTS, ONSET_S, REPEAT_S, parse_faults
 from cortiframe_hil.pin_monitor import PinMonitor
 from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
 from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
@@ -36,7 +36,7 @@ class Emulator:
     source : Signal or Simulator, optional
         What the electrodes see. The default is a `Simulator`, whose cortex answers each pulse.
     faults : iterable of str, optional
-        Names from `FAULTS`, each with an optional ``=value``.
+        Names from `FAULTS`, each with an optional ``=value`` and ``@seconds`` between strikes.
     seed : int, default 0
         Seeds the default source and the faults.
     fast : bool, default False
@@ -118,7 +118,9 @@ class Emulator:
         self._first_index: int = rig["first_index"]
         self._feed: int = bench["feed_scans"]
         self.pins = PinMonitor(1e6 / self._rate, self._first_index)
-        self._next_strike = ONSET_S
+        self._next_strikes = {
+            name: self.faults.get(name + "@", ONSET_S) for name in EVENTS if name in self.faults
+        }
         self._next_pause = 0.0
         self._now_us = 0.0
         self._last_need = (0.0, 0)
@@ -246,7 +248,7 @@ class Emulator:
 
     def _on_edge(self, pin: int, level: int, conversions: int, silence_us: float) -> None:
         if pin == WIRING["armed_led"]:
-            self.pins.armed = bool(level)
+            self.pins.light(bool(level), self._now_us)
         elif pin not in WIRING["outputs"]:
             self.violations.append(f"the firmware drove GP{pin}, which is wired to nothing")
         elif level:
@@ -272,9 +274,12 @@ class Emulator:
         if "gc" in self.faults and stream_s >= self._next_pause:
             self._next_pause = stream_s + 0.2
             self.board.send((records.PAUSE, int(self.faults["gc"])))
-        if stream_s < self._next_strike:
-            return
-        self._next_strike += REPEAT_S
+        for name, due_s in self._next_strikes.items():
+            if stream_s >= due_s:
+                self._next_strikes[name] += self.faults.get(name + "@", REPEAT_S)
+                self._set_off(name)
+
+    def _set_off(self, name: str) -> None:
         cable = self.cable
 
         def block(ms: int, deaf: bool) -> None:
@@ -295,6 +300,4 @@ class Emulator:
             "hang": lambda _: self.board.send((records.PAUSE, 3_600_000)),
             "reset": lambda _: self._restart(),
         }
-        for name, action in actions.items():
-            if name in self.faults:
-                action(int(self.faults[name]))
+        actions[name](int(self.faults[name]))

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from cortiframe.errors import CortiframeError
@@ -35,29 +36,43 @@ FAULTS = {
     "railed": Fault(1, "electrode {} goes to the rail"),
     "flat": Fault(1, "electrode {} goes flat"),
     "hum": Fault(1, "electrode {} picks up 2 mV at 60 Hz"),
+    "noisy": Fault(24, "the first {} electrodes pick up 60 µV of white noise"),
     "lead-off": Fault(1, "the lead of electrode {} comes off for 3 s"),
     "dead-chip": Fault(2, "chip {} stops answering"),
 }
 ONSET_S = 1.0  # when faults that are events first strike, in the stream's time
 REPEAT_S = 10.0
 LEAD_OFF_S = 3.0
+#: These strike at one moment; those that `ON_ELECTRODES` names last. Both may say how often.
+EVENTS = ("stall", "short-write", "repl", "unplug", "missed-irq", "dead-chip", "hang", "reset")
+ON_ELECTRODES = ("railed", "flat", "hum", "noisy")
 _BYTE_FAULTS = ("flip", "drop", "repeat", "insert")
 
 
 def parse_faults(specs: Iterable[str]) -> dict[str, float]:
-    """Turn texts such as `flip` and `unplug=2000` into names and values."""
+    """Turn texts such as `flip` and `unplug=2000` into names and values.
+
+    `stall@60` also gives the name `stall@` the value 60: the seconds between its strikes.
+    """
     faults = {}
     for spec in (part.strip() for text in specs for part in text.split(",")):
-        name, _, text = spec.partition("=")
+        fault, at, period = spec.partition("@")
+        name, _, text = fault.partition("=")
         if name not in FAULTS:
             raise CortiframeError(f"there is no fault {name!r}; choose from {', '.join(FAULTS)}")
-        try:
-            faults[name] = float(text or FAULTS[name].default)
-        except ValueError:
-            faults[name] = math.nan
-        if not 1 <= faults[name] < 2**31:
-            raise CortiframeError(f"the value in {spec!r} must be a number, 1 or more")
+        faults[name] = _number(text or FAULTS[name].default, spec)
+        if at and name not in EVENTS + ON_ELECTRODES:
+            raise CortiframeError(f"only {', '.join(EVENTS + ON_ELECTRODES)} take @SECONDS")
+        if at:
+            faults[name + "@"] = _number(period, spec)
     return faults
+
+
+def _number(text: str | float, spec: str) -> float:
+    with suppress(ValueError):
+        if 1 <= float(text) < 2**31:
+            return float(text)
+    raise CortiframeError(f"the value in {spec!r} must be a number, 1 or more")
 
 
 class Corruptor:

@@ -22,6 +22,7 @@ class Pulse:
     onset_us: float
     sample: int  #: the conversions made before its onset
     width_us: float | None = None  #: None while the pin is high
+    life: int = 0  #: how often the board had restarted
 
 
 class _Policy(NamedTuple):
@@ -58,6 +59,9 @@ class PinMonitor:
         #: One line for each pulse or ARM that should not have been, or not like that.
         self.out_of_policy: list[str] = []
         self.armed = False  #: the level of the armed LED
+        self.armed_s = 0.0  #: how long it was on, up to when it last went off
+        self._lit_us = 0.0
+        self._life = -1
         self._period_us = period_us
         self._first_index = first_index
         self._high: dict[int, tuple[Pulse, float]] = {}
@@ -91,12 +95,19 @@ class PinMonitor:
         for pulse, _ in self._high.values():
             pulse.width_us = max(0.0, now_us - pulse.onset_us)
         self._high.clear()
-        self.armed = False
+        self.light(False, now_us)
+        self._life += 1
         self._limits: _Policy | None = None
         self._orders: dict[int, _Order] = {}
         self._newest = 0
         self._current: _Order | None = None
         self._quiet_until = 0.0
+
+    def light(self, on: bool, now_us: float) -> None:
+        """The armed LED goes on or off."""
+        if self.armed:
+            self.armed_s += (now_us - self._lit_us) / 1e6
+        self.armed, self._lit_us = on, now_us
 
     def overhear(self, message: tuple[int, ...]) -> None:
         kind, session, number = message[:3]
@@ -116,7 +127,7 @@ class PinMonitor:
                     del self._orders[next(iter(self._orders))]
 
     def rise(self, output: int, now_us: float, conversions: int, silence_us: float) -> None:
-        pulse = Pulse(output, now_us, conversions)
+        pulse = Pulse(output, now_us, conversions, life=self._life)
         self.pulses.append(pulse)
         order = self._train_in_progress(pulse) or self._new_stimulus(pulse)
         allowed = min(order.width, order.limits.max_pulse_us) if order else float("inf")

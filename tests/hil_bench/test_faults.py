@@ -1,15 +1,19 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from cortiframe import ArraySignal, CortiframeError
+from cortiframe._core.spans import true_spans
 from cortiframe.link import Device
 from cortiframe.streams import Event
 from cortiframe_benchmarks import faults as fault_bench
 from cortiframe_benchmarks.faults import SCENARIOS, run_scenario
 from cortiframe_benchmarks.latency import Spread, measure_latency
 from cortiframe_hil import process
-from cortiframe_hil.faults import Corruptor
+from cortiframe_hil.electrodes import Electrodes
+from cortiframe_hil.faults import Corruptor, parse_faults
 from cortiframe_hil.stand_ins import Playback, known_signal
 from cortiframe_protocol import framing
 
@@ -164,3 +168,16 @@ def test_bench_latency_drives_no_pin_of_a_board_unasked(cli, emulator):
     device = emulator()
     assert cli("bench", "latency", device.port, "--seconds", 1, "--json").json["sham"]
     assert device.pins.pulses == []
+
+
+def test_a_fault_on_electrodes_can_come_and_go():
+    signal = ArraySignal(np.zeros((5000, 4)), 100)
+    uv = Electrodes(signal, parse_faults(["noisy=2@20"]), ()).microvolts(0, 5000)
+    assert true_spans(uv.any(axis=1)) == [(2000, 2400), (4000, 4400)]
+    np.testing.assert_allclose(uv[2000:2400].std(axis=0), [60, 60, 0, 0], rtol=0.1)
+
+
+@pytest.mark.parametrize("fault", ["stall@", "stall=400@0", "stall@soon", "flip@10"])
+def test_a_period_that_means_nothing_is_refused(fault):
+    with pytest.raises(CortiframeError, match=r"must be a number|take @SECONDS"):
+        parse_faults([fault])
