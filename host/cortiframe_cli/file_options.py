@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from cortiframe.errors import CortiframeError
 from cortiframe_cli import console
+
+if TYPE_CHECKING:
+    from cortiframe.signals import Signal
 
 File = Annotated[Path, Argument(help="A recording, or a file of any supported format.")]
 OutFolder = Annotated[Path, Option("--out", "-o", metavar="DIR", help="Folder for the results.")]
@@ -27,6 +30,18 @@ def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
             raise CortiframeError(
                 f"{target} is one of the inputs being read; use another name for the output"
             )
+
+
+def open_with_source(
+    file: Path, channels: str | None, rate: float | None, unit: str | None
+) -> "tuple[Signal, Signal]":
+    """The chosen channels, and what they came from: a `Recording` keeps its events and model."""
+    from cortiframe._core.outputs import is_recording
+    from cortiframe.files import open_signal, pick
+
+    later = channels if is_recording(file) else None
+    source = open_signal(file, channels=None if later else channels, rate_hz=rate, unit=unit)
+    return pick(source, later) if later else source, source
 
 
 def print_notes(notes: Iterable[str]) -> None:

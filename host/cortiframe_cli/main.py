@@ -21,6 +21,7 @@ COMMANDS = (
     "deploy",
     "selftest",
     "emulate",
+    "report",
     "simulate",
     "train",
     "evaluate",

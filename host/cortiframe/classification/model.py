@@ -17,6 +17,7 @@ from cortiframe.classification.stream import Stream
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
+from cortiframe.recording import Recording
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
 
 _STREAMS: dict[str, Callable[..., Stream]] = {"matched": MatchedStream, "freeman": FreemanStream}
@@ -218,15 +219,23 @@ def stream_for(signal: Signal, model: Model) -> Stream:
     )
 
 
-def classify(signal: Any, model: Model) -> Iterator[Decision]:
+def stored_model(signal: Signal) -> Model:
+    """The model that a recording holds."""
+    if isinstance(signal, Recording) and signal.model:
+        return signal.model
+    name = signal.path if isinstance(signal, Recording) else "the input"
+    raise CortiframeError(f"{name} holds no model; give one from `cortiframe train` with --model")
+
+
+def classify(signal: Any, model: Model | None = None) -> Iterator[Decision]:
     """Make the decisions that a live run would make on a recording.
 
     Parameters
     ----------
     signal : Signal, mne.io.Raw or path-like
         The recording.
-    model : Model
-        From `train` or `load_model`.
+    model : Model, optional
+        From `train` or `load_model`. By default, the one that the recording holds.
 
     Returns
     -------
@@ -243,5 +252,5 @@ def classify(signal: Any, model: Model) -> Iterator[Decision]:
     True
     """
     signal = as_signal(signal)
-    stream = stream_for(signal, model)
+    stream = stream_for(signal, model or stored_model(signal))
     return (made for start, counts in signal.blocks() for made in stream.process(counts, start))

@@ -1,5 +1,6 @@
 """The live path over a file, with an account of how it went."""
 
+import json
 from collections import Counter
 from typing import Any
 
@@ -8,6 +9,7 @@ from cortiframe._core.progress import Progress
 from cortiframe._core.text import some
 from cortiframe.classification.model import Model, stream_for
 from cortiframe.classification.scoring import score_decisions
+from cortiframe.recording import Recording
 from cortiframe.signals import Annotation, Signal
 
 _SCORE = ("planted", "found", "right", "f1", "median_delay_s")
@@ -49,4 +51,22 @@ def replay(
         "score": {name: getattr(score, name) for name in _SCORE} if planted else None,
         "bad_channels": often_bad,
         "notes": notes,
+    }
+
+
+def against_live(signal: Signal, model: Model, decisions: list[Decision]) -> dict[str, Any]:
+    """Whether this is the run's model, and these its decisions; None where no run had a model."""
+    if not (isinstance(signal, Recording) and signal.metadata["settings"].get("model")):
+        return dict.fromkeys(("same_model", "equals_live", "live_decisions", "first_difference_s"))
+    if signal.model:
+        same = signal.model.to_bytes() == model.to_bytes()
+    else:  # the first release stored a description, without the tables
+        same = signal.metadata["settings"]["model"] == json.loads(json.dumps(model.describe()))
+    live = signal.decisions
+    different = set(live) ^ set(decisions)
+    return {
+        "same_model": same,
+        "equals_live": not different,
+        "live_decisions": len(live),
+        "first_difference_s": min((decision.decided_s for decision in different), default=None),
     }

@@ -10,7 +10,8 @@ from cortiframe._core.outputs import check_new
 from cortiframe._core.progress import Progress
 from cortiframe.errors import CortiframeError, require
 from cortiframe.export.brainvision import write_electrodes, write_triplet
-from cortiframe.export.staging import positions_3d
+from cortiframe.export.names import as_ascii
+from cortiframe.export.staging import positions_3d, stated
 from cortiframe.layout import layout_of
 from cortiframe.mains import detect_mains
 from cortiframe.signals import Signal
@@ -32,8 +33,9 @@ def recordings_in(path: Path) -> list[Path]:
     return [file for kind in ("eeg", "ieeg") if (file := _unnamed(path, kind)).is_file()]
 
 
-def _unnamed(root: Path, kind: str) -> Path:
-    return root / "sub-01" / kind / f"sub-01_task-unnamed_{kind}.vhdr"
+def _unnamed(root: Path, kind: str, subject: str = "") -> Path:
+    label = re.sub(r"^sub-|[^a-zA-Z0-9]", "", as_ascii(subject)) or "01"
+    return root / f"sub-{label}" / kind / f"sub-{label}_task-unnamed_{kind}.vhdr"
 
 
 def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:
@@ -46,7 +48,7 @@ def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) 
     if path.name.lower().endswith("bids"):
         layout = layout_of(signal)
         kind = "ieeg" if layout and layout.pitch_mm < _SCALP_PITCH_MM and layout.shape else "eeg"
-        path = _unnamed(path, kind)
+        path = _unnamed(path, kind, stated(signal, "subject"))
         notes.append(f"Filed as {path}; give such a path to choose the subject, task, eeg or ieeg.")
     root, entities = _parse(path)
     if path.exists():
@@ -63,6 +65,9 @@ def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) 
         notes += set_annotations(raw, signal)
         target = mne_bids.BIDSPath(root=built, **entities)
         mne_bids.write_raw_bids(raw, target, verbose="error")
+        if text := stated(signal, "notes"):
+            sidecar = target.copy().update(suffix=entities["datatype"], extension=".json")
+            mne_bids.update_sidecar_json(sidecar, {"Notes": text}, verbose="error")
         if (positions := positions_3d(signal)) is not None:
             for placeholder in ("*_electrodes.*", "*_coordsystem.json"):
                 for file in target.directory.glob(placeholder):

@@ -4,7 +4,6 @@
 """
 
 import json
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,12 +13,14 @@ from cortiframe import __version__
 from cortiframe._core.outputs import check_new
 from cortiframe._core.progress import Progress
 from cortiframe._core.types import Floats
+from cortiframe.export.names import one_line
 from cortiframe.export.staging import (
     annotations_within,
     check_room,
     positions_3d,
     staged,
     start_time,
+    stated,
 )
 from cortiframe.files.lazy_signals import pieces
 from cortiframe.signals import Signal
@@ -73,7 +74,7 @@ def write_electrodes(stem: Path, names: Sequence[str], positions_mm: Floats, kin
 
 
 def _escape(text: str) -> str:
-    return re.sub(r"[\x00-\x1f]", " ", text).replace(",", r"\1")
+    return one_line(text).replace(",", r"\1")
 
 
 def _opening(kind: str, path: Path) -> Iterator[str]:
@@ -100,6 +101,9 @@ def _header(signal: Signal, path: Path, positions: Floats | None) -> Iterator[st
             theta, phi = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
             yield f"Ch{number}={radius:.6f},{theta:.6f},{phi:.6f}"
     yield from ("", "[Comment]")
+    for key in ("subject", "notes"):
+        if text := stated(signal, key):
+            yield f"{key.capitalize()}: {text}"
 
 
 def _markers(signal: Signal, path: Path) -> Iterator[str]:

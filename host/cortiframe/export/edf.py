@@ -12,7 +12,7 @@ from cortiframe._core.progress import Progress
 from cortiframe.export.edf_records import RecordPlan, place_annotations, plan_records
 from cortiframe.export.edf_scale import Scale, choose_scales
 from cortiframe.export.names import as_ascii, renaming_notes
-from cortiframe.export.staging import check_room, start_time
+from cortiframe.export.staging import check_room, start_time, stated
 from cortiframe.files.channels import unique_names
 from cortiframe.files.events import PADDING, with_spans
 from cortiframe.files.formats.edf_header import BDF_MAGIC, Header, position_text
@@ -28,6 +28,8 @@ def write_edf(signal: Signal, path: Path, overwrite: bool, progress: Progress) -
         plan = plan_records(signal.n_samples, signal.rate_hz, signal.n_channels * width)
         padding = plan.count * plan.size - signal.n_samples
         annotations = with_spans(signal)
+        if text := stated(signal, "notes"):  # the header has no room for free text
+            annotations.append(Annotation(0.0, 0.0, f"notes/{text}"))
         if padding:
             annotations.append(Annotation(signal.duration_s, padding / signal.rate_hz, PADDING))
         entries, room = place_annotations(sorted(annotations), plan)
@@ -57,6 +59,8 @@ def write_edf(signal: Signal, path: Path, overwrite: bool, progress: Progress) -
     if padding:
         notes.append(f"{padding} samples were added to fill the last record, marked {PADDING}.")
     notes += renaming_notes(signal.channel_names, labels, "16 ASCII characters")
+    if (code := _patient_code(signal)) != stated(signal, "subject"):
+        notes.append(f"The subject is written as {code}, since its field holds one ASCII word.")
     if steps.max() > signal.uv_per_count * 1.001:
         cure = "; .bdf keeps more" if width == 2 else ""
         notes.append(
@@ -71,17 +75,21 @@ def _labels(names: Sequence[str]) -> list[str]:
     return unique_names([label[:11] if labels.count(label) > 1 else label for label in labels])
 
 
+def _patient_code(signal: Signal) -> str:
+    return as_ascii(stated(signal, "subject")).replace(" ", "_")[:74]
+
+
 def _header(
     signal: Signal, labels: list[str], scales: list[Scale], plan: RecordPlan, width: int, room: int
 ) -> Header:
     family = "BDF" if width == 3 else "EDF"
     start, day = datetime(1985, 1, 1), "X"  # the format's way to say "unknown"
-    if (stated := start_time(signal)) and 1985 <= stated.year <= 2084:
-        start = stated
+    if (known := start_time(signal)) and 1985 <= known.year <= 2084:
+        start = known
         day = f"{start:%d}-{_MONTHS[3 * start.month - 3 : 3 * start.month]}-{start.year}"
     file = {
         "version": BDF_MAGIC.decode("latin-1") if width == 3 else "0",
-        "patient": "X X X X",
+        "patient": f"{_patient_code(signal) or 'X'} X X X",
         "recording": f"Startdate {day} X X cortiframe_{__version__}",
         "date": f"{start:%d.%m.%y}",
         "time": f"{start:%H.%M.%S}",

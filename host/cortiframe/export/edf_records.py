@@ -1,11 +1,11 @@
 """How long an EDF record is, and which annotations each one carries."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from cortiframe.errors import CortiframeError
+from cortiframe.export.names import one_line
 from cortiframe.signals import Annotation
 
 MAX_RECORDS = 99_999_999  # eight characters
@@ -65,7 +65,7 @@ def _entry(annotation: Annotation) -> bytes:
         return f"{value:{sign}.7f}".rstrip("0").rstrip(".")
 
     duration = f"\x15{seconds(annotation.duration_s)}" if annotation.duration_s > 0 else ""
-    text = re.sub(r"[\x00-\x1f]", " ", annotation.text) or " "
+    text = one_line(annotation.text) or " "
     return f"{seconds(annotation.onset_s, '+')}{duration}\x14{text}\x14\0".encode(errors="replace")
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from cortiframe import __version__
 from cortiframe._core.outputs import check_new
 from cortiframe._core.progress import Progress
-from cortiframe.export.names import as_ascii, renaming_notes
+from cortiframe.export.names import as_ascii, one_line, renaming_notes
 from cortiframe.export.staging import (
     annotations_within,
     check_room,
     positions_3d,
     staged,
     start_time,
+    stated,
 )
 from cortiframe.files.channels import unique_names
 from cortiframe.signals import Signal
@@ -39,9 +40,15 @@ class _SignalRaw(mne.io.BaseRaw):
 def set_annotations(raw: mne.io.BaseRaw, signal: Signal) -> list[str]:
     """Give a `Raw` the signal's annotations and gaps, and return notes on any that changed."""
     marks, notes = annotations_within(signal)
-    columns = [a.onset_s for a in marks], [a.duration_s for a in marks], [a.text for a in marks]
+    texts = [one_line(a.text) for a in marks]
+    columns = [a.onset_s for a in marks], [a.duration_s for a in marks], texts
     raw.set_annotations(mne.Annotations(*columns), emit_warning=False, verbose="error")
     return notes
+
+
+def _latin(text: str) -> str:
+    """FIF's header holds Latin-1, so other letters are written as their escapes."""
+    return text.encode("latin-1", "backslashreplace").decode("latin-1")
 
 
 def write_fif(signal: Signal, path: Path, overwrite: bool, progress: Progress) -> list[str]:
@@ -49,7 +56,9 @@ def write_fif(signal: Signal, path: Path, overwrite: bool, progress: Progress) -
     check_room(path.parent, 4 * signal.n_samples * signal.n_channels)
     names = unique_names([as_ascii(name) for name in signal.channel_names])
     info = mne.create_info(names, signal.rate_hz, "eeg", verbose="error")
-    info["description"] = f"Written by cortiframe {__version__}"
+    info["description"] = _latin(stated(signal, "notes")) or f"Written by cortiframe {__version__}"
+    if subject := stated(signal, "subject"):
+        info["subject_info"] = {"his_id": _latin(subject)}
     info.set_meas_date(start_time(signal))
     if (positions := positions_3d(signal)) is not None:
         pairs = zip(names, positions / 1e3, strict=True)

@@ -1,5 +1,6 @@
-"""Channel names for the formats that hold only ASCII."""
+"""Names and text, for the formats that hold only ASCII or only one line."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -11,6 +12,11 @@ def as_ascii(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.replace("µ", "u"))
     kept = (c if " " <= c <= "~" else "_" for c in letters if not unicodedata.combining(c))
     return "".join(kept).strip()
+
+
+def one_line(text: str) -> str:
+    """Tabs, line breaks and other control characters become spaces."""
+    return re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", text)
 
 
 def renaming_notes(names: Sequence[str], written: Sequence[str], limit: str) -> list[str]:

@@ -13,6 +13,7 @@ from cortiframe._core.outputs import check_new
 from cortiframe._core.text import some
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
+from cortiframe.export.names import one_line
 from cortiframe.files.events import with_spans
 from cortiframe.signals import Annotation, Signal
 
@@ -41,10 +42,15 @@ def check_room(folder: Path, n_bytes: int) -> None:
 
 def start_time(signal: Signal) -> datetime | None:
     """A start with no time zone is taken as UTC, as MNE takes it."""
-    if not (stated := signal.metadata.get("start_time")):
+    if not (text := signal.metadata.get("start_time")):
         return None
-    start = datetime.fromisoformat(stated)
+    start = datetime.fromisoformat(text)
     return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+
+
+def stated(signal: Signal, key: str) -> str:
+    """The "subject" or the "notes" of a recording, on one line; empty if it has none."""
+    return one_line(str(signal.metadata.get(key) or "")).strip()
 
 
 def annotations_within(signal: Signal) -> tuple[list[Annotation], list[str]]:
@@ -70,7 +76,7 @@ def positions_3d(signal: Signal) -> Floats | None:
     """Positions in mm, NaN where unknown. A plane lies at z = 0."""
     if signal.positions_mm is None:
         return None
-    stated = np.asarray(signal.positions_mm, dtype=np.float64)
-    positions = np.pad(stated, ((0, 0), (0, 3 - stated.shape[1])))
+    given = np.asarray(signal.positions_mm, dtype=np.float64)
+    positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
     positions[~np.isfinite(positions).all(axis=1)] = np.nan
     return positions

@@ -19,6 +19,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.recording import chunks
 from cortiframe.recording.annotations import annotate
 from cortiframe.recording.contents import Contents
+from cortiframe.recording.timeline import armings, blind_spans, total_s
 from cortiframe.recording.trains import reported_trains, unreported_trains
 from cortiframe.signals import Signal
 from cortiframe.streams import Block
@@ -62,7 +63,8 @@ class Recording(Signal):
         self._starts, self._stops, self._offsets = table[np.argsort(table[:, 0])].T.copy()
         self._cache: tuple[int, Block] | None = None
         self._model_file = contents.model_file
-        self.events, self.events_lost = contents.events(), contents.events_lost()
+        self.events = contents.events()
+        self.events_lost = contents.events_lost()
         stream, settings = header["stream"], header["settings"]
         self._sample_bytes, rate_hz = stream["sample_bytes"], stream["rate_hz"]
         flag_spans = {bit: merge_spans(spans) for bit, spans in contents.flag_spans.items()}
@@ -115,6 +117,17 @@ class Recording(Signal):
         from cortiframe.classification.model import read_model
 
         return read_model(self.path, self._model_file)
+
+    @property
+    def armed_s(self) -> float:
+        """The time for which the gate was armed, for real or in sham, in s."""
+        return total_s(armings(self.events, self.n_samples), self.rate_hz)
+
+    @property
+    def blind_s(self) -> float | None:
+        """The time in which the model could not decide, in s; None if the run kept no account."""
+        spans = [span for spans in blind_spans(self.events).values() for span in spans]
+        return total_s(spans, self.rate_hz) if spans or self._model_file else None
 
     @property
     def decisions(self) -> list[Decision]:

@@ -1,8 +1,8 @@
 """When a run was armed and when it was blind, from its events alone."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Span
@@ -42,5 +42,6 @@ def blind_spans(events: Iterable[Event]) -> dict[str, list[Span]]:
     return {cause: merge_spans(pieces) for cause, pieces in spans.items()}
 
 
-def total_s(spans: Iterable[Span | Arming], rate_hz: float) -> float:
+def total_s(spans: Iterable[Sequence[Any]], rate_hz: float) -> float:
+    """The length of spans, or of anything else that opens with a start and a stop."""
     return sum(span[1] - span[0] for span in spans) / rate_hz

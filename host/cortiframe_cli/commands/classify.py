@@ -7,12 +7,15 @@ from typer import Option
 
 from cortiframe_cli import console, options
 from cortiframe_cli.commands.train import MinConfidence
-from cortiframe_cli.file_options import File, print_notes, protect_inputs
+from cortiframe_cli.file_options import File, open_with_source, print_notes, protect_inputs
 
 
 def classify(
     file: File,
-    model_path: Annotated[Path, Option("--model", help="A model from `cortiframe train`.")],
+    model_path: Annotated[
+        Path | None,
+        Option("--model", help="A model from `cortiframe train`; by default the recording's own."),
+    ] = None,
     out: Annotated[Path | None, Option("-o", "--out", help="The CSV file of decisions.")] = None,
     min_confidence: MinConfidence = None,
     channels: options.Channels = None,
@@ -25,20 +28,24 @@ def classify(
     from cortiframe._core.decisions import DECISION_COLUMNS
     from cortiframe._core.outputs import check_new, write_table
     from cortiframe.classification import load_model
-    from cortiframe.classification.replay import replay
-    from cortiframe.files import open_signal
+    from cortiframe.classification.model import stored_model
+    from cortiframe.classification.replay import against_live, replay
 
-    model = load_model(model_path)
+    given = load_model(model_path) if model_path else None
+    if out:
+        protect_inputs([file, model_path or file], [out])
+        check_new(out, overwrite=overwrite)
+    signal, source = open_with_source(file, channels, rate, unit)
+    model = given or stored_model(source)
     if min_confidence is not None:
         model = model.with_min_confidence(min_confidence)
-    if out:
-        protect_inputs([file, model_path], [out])
-        check_new(out, overwrite=overwrite)
-    signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
     with console.progress() as progress:
         decisions, result = replay(signal, model, progress)
     if out:
         write_table(out, DECISION_COLUMNS, (d.row() for d in decisions), overwrite=overwrite)
+    result |= against_live(source, model, decisions)
+    if result["same_model"] is False:
+        result["notes"].append("this is not the model, or not the confidence, that the run used")
     print_notes(result["notes"])
     counts = ", ".join(f"{label} ({n})" for label, n in result["by_label"].items())
     text = f"{out or file}: {len(decisions)} decisions in {signal.duration_s:.1f} s: {counts}"
@@ -46,4 +53,11 @@ def classify(
         text += f"\nof {score['planted']} labelled, {score['right']} right: F1 {score['f1']:.3f}"
         if score["right"]:
             text += f", a median {1000 * score['median_delay_s']:.0f} ms after onset"
+    if result["equals_live"]:
+        text += f"\nthe replay equals the {result['live_decisions']} decisions made live"
+    elif result["equals_live"] is False:
+        text += (
+            f"\nthe replay differs from the {result['live_decisions']} decisions made live, "
+            f"first at {result['first_difference_s']:.2f} s"
+        )
     console.emit({"path": out, **result}, text, as_json=as_json)

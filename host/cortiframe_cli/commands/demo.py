@@ -9,20 +9,24 @@ from typer import Option
 from cortiframe_cli import options, sources
 from cortiframe_cli.console import emit, note, progress
 
-_RULE = "gamma1:confidence=0.7,width_ms=1"
+_RULE = "gamma1:confidence=0.7,width_ms=1,sham=0.5"
+_FILES = (
+    *("model", "recording", "decisions.csv"),
+    *("report.html", "events.csv", "analysis.html", "frames.csv", "cones.csv"),
+)
 
 
 def demo(
     output: Annotated[
         Path | None, Option("--output", "-o", help="The folder to fill (cortiframe-demo).")
     ] = None,
-    seconds: Annotated[float, Option(min=2, max=600, help="How long the loop runs.")] = 12.0,
+    seconds: Annotated[float, Option(min=2, max=600, help="How long the loop runs.")] = 20.0,
     view: Annotated[bool, Option("--view", help="Show the live window.")] = False,
     fast: sources.Fast = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Simulate, train, and close the loop on the emulated device."""
+    """Simulate, train, close the loop on the emulated device, and report on that run."""
     from cortiframe._core.outputs import new_folder
     from cortiframe._core.stimuli import LabelRule, Limits
     from cortiframe.analysis import analyze
@@ -30,12 +34,12 @@ def demo(
     from cortiframe.link import Device
     from cortiframe.loop import Rig
     from cortiframe.recording import open_recording
+    from cortiframe.run_report import report_run
     from cortiframe.simulation import simulate
     from cortiframe_cli import closed_loop, run_terminal
 
     names = (Path("cortiframe-demo" + (f"-{n}" if n > 1 else "")) for n in count(1))
-    files = ("model", "recording", "decisions.csv", "report.html", "frames.csv", "cones.csv")
-    folder = new_folder(output or next(name for name in names if not name.exists()), files)
+    folder = new_folder(output or next(name for name in names if not name.exists()), _FILES)
 
     note("training on 60 s of active and 30 s of resting simulated cortex ...")
     active = simulate(60, seed=seed + 1, jitter_ms=40, random_order=True)
@@ -53,23 +57,26 @@ def demo(
             model=model,
             record=folder / "recording",
             rule=LabelRule([_RULE]),
-            limits=Limits(refractory_ms=2000),
+            limits=Limits(refractory_ms=500),
+            seed=seed,
             listeners=listeners,
-            settings={"positions_mm": positions},
+            settings={"options": {"source": "emu:"}, "positions_mm": positions},
         ) as rig:
             rig.arm()
             status = closed_loop.drive(rig, opened, seconds, folder / "decisions.csv", False)
 
     status["recording"] = folder / "recording"
+    lines = [run_terminal.summary(status)]
     if status["stopped_by"] == "finished":
+        recording = open_recording(folder / "recording")
         with progress() as report:
-            analyze(
-                open_recording(folder / "recording"),
-                folder,
-                bands=model.bands,
-                title="The demo: simulated cortex",
-                progress=report,
-            )
-        status["report"] = folder / "report.html"
-    made = "".join(f"\n{key}: {status[key]}" for key in ("recording", "report") if key in status)
-    emit(status, run_terminal.summary(status) + made, as_json=as_json)
+            title = "The demo: simulated cortex"
+            analyze(recording, folder, bands=model.bands, title=title, progress=report)
+            status["analysis"] = (folder / "report.html").rename(folder / "analysis.html")
+            result = report_run(recording, folder, seed=seed, progress=report)
+        status |= {key: result[key] for key in ("verdict", "response", "report")}
+        lines += ["", *result["findings"], ""]
+    lines += [
+        f"{key}: {status[key]}" for key in ("recording", "analysis", "report") if key in status
+    ]
+    emit(status, "\n".join(lines), as_json=as_json)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cortiframe_cli import console, options
-from cortiframe_cli.file_options import File
+from cortiframe_cli.file_options import File, open_with_source
 
 _WIDTH = 140
 
@@ -20,14 +20,22 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Show a file's channels, rate, annotations and gaps, and whatever was assumed or left out."""
-    from cortiframe.files import open_signal
     from cortiframe.files.channel_statistics import describe
     from cortiframe.layout import layout_of
+    from cortiframe.recording import Recording
 
-    signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+    signal, source = open_with_source(file, channels, rate, unit)
     found = layout_of(signal, layout)
     result = describe(signal) | {"layout": str(found) if found else None}
     result["notes"] = [*signal.notes, *(found.notes if found else ())]
+    if isinstance(source, Recording):
+        result |= {
+            "subject": source.metadata.get("subject"),
+            "model": source.metadata["settings"].get("model"),
+            "holds_model": source.model is not None,
+            "armed_s": source.armed_s,
+            "blind_s": source.blind_s,
+        }
     console.emit(result, _text(file, result), as_json=as_json)
 
 
@@ -42,6 +50,19 @@ def _facts(facts: dict[str, Any], indent: str = "") -> Iterator[str]:
             yield f"{indent}{key}: {text if len(text) <= _WIDTH else text[:_WIDTH] + ' ...'}"
 
 
+def _run_lines(result: dict[str, Any]) -> Iterator[str]:
+    if model := result["model"]:
+        kept = "stored in the recording" if result["holds_model"] else "not stored"
+        yield f"model: {model['method']}, for {', '.join(model['labels'])}; {kept}"
+    else:
+        yield "model: none"
+    yield f"armed: {result['armed_s']:.1f} s"
+    if model:
+        yield "blind: " + (
+            "not recorded" if result["blind_s"] is None else f"{result['blind_s']:.1f} s"
+        )
+
+
 def _text(file: Path, result: dict[str, Any]) -> str:
     from cortiframe._core.text import some
 
@@ -54,6 +75,7 @@ def _text(file: Path, result: dict[str, Any]) -> str:
         f"{file}: {result['n_channels']} channels, {result['rate_hz']:g} Hz, "
         f"{result['n_samples']} samples ({result['duration_s']:.1f} s)",
         *_facts(result["metadata"]),
+        *(_run_lines(result) if "armed_s" in result else ()),
         f"layout: {result['layout'] or 'unknown; give one with --layout'}",
         f"annotations: {some(annotations, 20) or 'none'}",
         f"gaps: {result['n_gaps']} ({result['lost_samples']} samples)",
