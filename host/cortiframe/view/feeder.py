@@ -1,14 +1,16 @@
 """Starts the window and feeds it, dropping what it is too slow to take."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import threading
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.util import find_spec
-from time import monotonic
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,19 +23,20 @@ from cortiframe.streams import Block, Event, joined
 from cortiframe.view import pipe
 
 _SEND_S = 0.04
-_STATUS_S = 0.1
-_MOST_WAITING = 2000  # blocks and events
+_MOST_WAITING = 2000  # blocks, and events
+_MOST_BYTES = 2**24  # of samples that wait
+_MESSAGE_VALUES = 2**18
 
 
 class LiveView(Listener):
-    """A `Listener` that shows a run in a window: traces, He, patterns and health.
+    """A `Listener` that shows a run in a window: traces, events, a spectrum, a map and health.
 
-    The space bar or Escape disarms the rig; closing the window does not.
+    The space bar or Escape disarms the rig; closing the window does not. N starts a note.
 
     Parameters
     ----------
     positions_mm : array_like, shape (channels, 2), optional
-        Where the electrodes lie, in mm, for drawing the patterns.
+        Where the electrodes lie, in mm, for drawing the map.
 
     Attributes
     ----------
@@ -46,14 +49,15 @@ class LiveView(Listener):
             if find_spec(module) is None:
                 require(module, "view")
         self._positions = None if positions_mm is None else np.asarray(positions_mm).tolist()
-        self._waiting: deque[Block | Event] = deque(maxlen=_MOST_WAITING)
+        self._blocks: deque[Block] = deque()
+        self._bytes = 0  # of their samples
+        self._lock = threading.Lock()  # for these two, and never held while writing
+        self._events: deque[Event] = deque(maxlen=_MOST_WAITING)
         self._stopping = threading.Event()
-        self._status_due = 0.0
 
     def on_start(self, rig: Rig) -> None:
         self._rig = rig
         self._order = InOrder(0.1 * rig.info.rate_hz)
-        self._status = rig.status()
         described = rig.model.describe() if rig.model else {}
         setup = {
             "info": asdict(rig.info),
@@ -84,14 +88,15 @@ class LiveView(Listener):
             thread.start()
 
     def on_block(self, block: Block) -> None:
-        self._waiting.extend(self._order.add(block))
-        if (now := monotonic()) >= self._status_due:
-            self._status_due = now + _STATUS_S
-            self._status = self._rig.status()
+        with self._lock:
+            for ready in self._order.add(block):
+                self._blocks.append(ready)
+                self._bytes += ready.counts.nbytes
+            while len(self._blocks) > _MOST_WAITING or self._bytes > _MOST_BYTES:
+                self._bytes -= self._blocks.popleft().counts.nbytes
 
     def on_event(self, event: Event) -> None:
-        self._waiting.append(event)
-        self._status = self._rig.status()
+        self._events.append(event)
 
     def on_stop(self) -> None:
         self._stopping.set()
@@ -115,14 +120,24 @@ class LiveView(Listener):
 
     def _send(self) -> None:
         while not self._stopping.wait(_SEND_S):
-            items = [self._waiting.popleft() for _ in range(len(self._waiting))]
-            blocks = joined([item for item in items if isinstance(item, Block)])
-            data = b"".join(pipe.encode({"start": block.start}, block.counts) for block in blocks)
-            events = [item for item in items if isinstance(item, Event)]
-            if not self._write(data + pipe.encode({"status": self._status, "events": events})):
+            with self._lock:
+                blocks, self._blocks, self._bytes = list(self._blocks), deque(), 0
+            events = [self._events.popleft() for _ in range(len(self._events))]
+            news = pipe.encode({"status": self._rig.status(), "events": events})
+            if not all(map(self._write, chain(self._messages(blocks), [news]))):
                 return
+
+    def _messages(self, blocks: list[Block]) -> Iterator[bytes]:
+        """Each is short, so that the window is never long in taking one."""
+        scans = _MESSAGE_VALUES // self._rig.info.n_channels
+        for block in joined(blocks):
+            for start in range(block.start, block.stop, scans):
+                yield pipe.encode({"start": start}, block.between(start, start + scans).counts)
 
     def _hear(self) -> None:
         for line in self.process.stdout or ():
             if line == pipe.DISARM:
                 self._rig.disarm()
+            elif line.startswith(pipe.NOTE):
+                with suppress(CortiframeError, ValueError):  # the keys that disarm must live on
+                    self._rig.note(json.loads(line.removeprefix(pipe.NOTE)))

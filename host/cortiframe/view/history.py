@@ -1,70 +1,83 @@
-"""The last few seconds of a run, with the He and the frames that the window shows."""
+"""The last minute of a run, as far as a fixed amount of memory holds it."""
 
+import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cortiframe._core.bands import PAPER_BANDS
-from cortiframe._core.channel_verdicts import NOISY
-from cortiframe._core.types import Counts
-from cortiframe.frames import Frame, FrameDetector
+from cortiframe._core.types import Counts, Floats
 from cortiframe.streams import Event, StreamInfo
+from cortiframe.view.he import HeTrack
 
-SPAN_S = 4.0
+LONGEST_S = 60.0
+_MOST_VALUES = 2**25  # 128 MB, which is a second of 1,024 channels at 32 kHz
+_MOST_EVENTS = 3000
+_DRAWN = ("stimulus", "sham", "refused", "marker", "note", "lost", "blind")
 
 
 class History:
-    """Arrays end at `head`, and hold NaN where there was no sample."""
+    """Samples up to `head`, the events that are drawn, and the latest status."""
 
     def __init__(self, setup: dict[str, Any]) -> None:
         self.info = info = StreamInfo(**setup["info"])
+        size = min(math.ceil(LONGEST_S * info.rate_hz), _MOST_VALUES // info.n_channels)
+        self._counts = np.zeros((size, info.n_channels), np.int32)  # a ring
+        self._held = np.full(size, -1, np.int64)  # which scan each of its rows holds
         self.head = 0
-        size = round(SPAN_S * info.rate_hz)
-        self.bands = [(low, high) for low, high in setup["bands"] or PAPER_BANDS[:1]]
-        self.detectors = [
-            FrameDetector(
-                info.n_channels,
-                info.rate_hz,
-                band,
-                mains_hz=setup["mains_hz"],
-                uv_per_count=info.uv_per_count,
-            )
-            for band in self.bands
-        ]
-        self.uv = np.full((size, info.n_channels), np.nan, np.float32)
-        self.he = np.full((size, len(self.bands)), np.nan)
-        self.frames: deque[tuple[int, Frame]] = deque(maxlen=100)  # with the band's number
-        self.events: deque[Event] = deque(maxlen=200)
-        self.status: dict[str, Any] | None = None
+        self.whole_since = 0  # the first scan after the latest gap
+        self.blind_since: int | None = None  # a span's event comes only once it is over
+        self.he = HeTrack(info, setup["bands"], setup["mains_hz"], LONGEST_S)
+        self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self.decisions: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self.status: dict[str, Any] = {}
+
+    @property
+    def oldest(self) -> int:
+        return max(self.head - len(self._counts), 0)
 
     def take(self, message: dict[str, Any]) -> None:
         if "counts" in message:
             self._add(message["start"], message["counts"])
             return
-        # The window has no colour for a noisy channel, though it is masked like any bad one.
-        shown = {n: s for n, s in message["status"]["bad_channels"].items() if s != NOISY}
-        self.status = message["status"] | {"bad_channels": shown}
-        events = (Event(*event) for event in message["events"])
-        self.events.extend(e for e in events if e.kind in ("decision", "stimulus", "sham"))
-        bad = [self.info.channel_names.index(name) for name in message["status"]["bad_channels"]]
-        if len(bad) < self.info.n_channels:
-            for detector in self.detectors:
-                detector.mask(bad)
+        self.status = status = message["status"]
+        for event in message["events"]:
+            self._note(Event(*event))
+        if not status["blind"]:
+            self.blind_since = None
+        elif self.blind_since is None:
+            self.blind_since = self.head
+        bad = status["bad_channels"]
+        self.he.mask([i for i, name in enumerate(self.info.channel_names) if name in bad])
 
-    def seconds(self) -> np.ndarray:
-        return np.arange(self.head - len(self.uv), self.head) / self.info.rate_hz
+    def uv(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        """Shaped (scans, channels), with NaN for scans that are not here."""
+        scans = np.arange(start, stop)
+        rows = scans % len(self._counts)
+        uv = self._counts[np.ix_(rows, np.array(channels, int))] * float(self.info.uv_per_count)
+        uv[self._held[rows] != scans] = np.nan
+        return uv
+
+    def _note(self, event: Event) -> None:
+        if event.kind == "decision":
+            self.decisions.append(event)
+        elif event.kind in _DRAWN:
+            self.events.append(event)
+        elif event.kind == "ended" and not event.detail["pulses"]:  # accepted, but never begun
+            for accepted in list(self.events):
+                same = accepted.detail.get("decision") == event.detail["decision"]
+                if same and accepted.kind in ("stimulus", "sham"):
+                    self.events.remove(accepted)
 
     def _add(self, start: int, counts: Counts) -> None:
-        missing = start - self.head
-        for band, detector in enumerate(self.detectors):
-            if missing:
-                detector.skip(missing)
-            self.frames.extend((band, frame) for frame in detector.process(counts))
-        he = np.column_stack([detector.he for detector in self.detectors])
-        for array, new in ((self.uv, counts * self.info.uv_per_count), (self.he, he)):
-            shift = min(missing + len(new), len(array))
-            array[:-shift] = array[shift:]
-            array[-shift:] = np.nan
-            array[-len(new) :] = new[-len(array) :]
+        counts, start = counts[max(self.head - start, 0) :], max(start, self.head)
+        if not len(counts):
+            return
+        if start > self.head:
+            self.whole_since = start
         self.head = start + len(counts)
+        scans = np.arange(max(start, self.oldest), self.head)
+        rows = scans % len(self._counts)
+        self._counts[rows], self._held[rows] = counts[-len(scans) :], scans
+        self.he.add(start, counts)

@@ -6,157 +6,149 @@ import warnings
 import numpy as np
 import pyqtgraph as pg
 
-from cortiframe.view.history import SPAN_S, History
+from cortiframe._core.bands import band_name
+from cortiframe.streams import Event
+from cortiframe.view.controls import MOST_TRACES, SCALES_UV, Choice
+from cortiframe.view.display import Outline, RunningSpectrum
+from cortiframe.view.history import History
+from cortiframe.view.marks import LINES, SPANS, Marks
 
 _BAND_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
-_STATE_COLOURS = {"good": "#009e73", "railed": "#d62728", "flat": "#777777", "hum": "#e69f00"}
-_MOST_TRACES = 16
-_MOST_POINTS = 1000
-_MOST_MARKS = 60
+_MOST_POINTS = 1500
+_REACH = 1.0  # of the distance between traces; what goes further is cut off
 
 
-def _plot(layout: pg.GraphicsLayoutWidget, row: int, column: int, title: str) -> pg.PlotItem:
-    plot = layout.addPlot(row=row, col=column, title=title)
-    plot.setMouseEnabled(False, False)
-    plot.setMenuEnabled(False)
-    plot.hideButtons()
-    plot.getAxis("left").setWidth(60)
-    return plot
+def _coloured(text: str, colour: str, part: str = "color") -> str:
+    return f'<span style="{part}:{colour}">{text}</span>'
 
 
-def _colour(band: int) -> str:
-    return _BAND_COLOURS[band % len(_BAND_COLOURS)]
+class _Plot(pg.PlotWidget):
+    def __init__(self, history: History) -> None:
+        super().__init__(enableMenu=False)
+        self._history = history
+        self.setMouseEnabled(False, False)
+        self.hideButtons()
+        self.getAxis("left").setWidth(60)
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+
+    def _title(self, text: str) -> None:
+        if text != self.plotItem.titleLabel.text:
+            self.setTitle(text, size="9pt")
+            self.plotItem.titleLabel.setMinimumWidth(1)  # a long title must not widen the plot
+
+    def _follow(self, span_s: float) -> None:
+        now_s = self._history.head / self._history.info.rate_hz
+        self.setXRange(now_s - span_s, now_s, padding=0)
 
 
-class Traces:
-    """Channels spread evenly over the array, each about its own mean."""
+class Traces(_Plot):
+    """The chosen channels, each about its own mean, under the run's events."""
 
-    def __init__(self, layout: pg.GraphicsLayoutWidget, history: History) -> None:
-        names = history.info.channel_names
-        self._shown = np.unique(np.linspace(0, len(names) - 1, _MOST_TRACES).round().astype(int))
-        self._plot = _plot(layout, 0, 0, "")
-        self._plot.getAxis("left").setTicks([[(-i, names[c]) for i, c in enumerate(self._shown)]])
-        self._plot.setYRange(-len(self._shown) + 0.2, 0.8)
-        self._curves = [self._plot.plot(pen="#333333") for _ in self._shown]
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
+        self._curves = [pg.PlotCurveItem(pen="#333333") for _ in range(MOST_TRACES)]
         for curve in self._curves:
-            curve.setDownsampling(ds=max(1, len(history.uv) // _MOST_POINTS), method="peak")
+            self.addItem(curve)
+        self._marks = Marks(self.plotItem, history.info.rate_hz)
+        self._automatic_uv = SCALES_UV[0]
+        keys = [_coloured(kind, colour) for kind, colour in LINES.items()]
+        keys += [_coloured(kind, colour, "background") for kind, colour in SPANS.items()]
+        self._key = " · ".join(keys)
 
-    def draw(self, history: History) -> None:
-        uv, seconds = history.uv[:, self._shown], history.seconds()
+    def choose(self, choice: Choice) -> None:
+        self._choice, names = choice, self._history.info.channel_names
+        self._outline = Outline(self._history, choice.channels, choice.span_s, choice.filter)
+        ticks = [(-row, names[channel][-8:]) for row, channel in enumerate(choice.channels)]
+        self.getAxis("left").setTicks([ticks])
+        self.setYRange(1 - max(len(ticks), 1) - _REACH, _REACH, padding=0)
+        for curve in self._curves:
+            curve.setData([], [])
+
+    def draw(self) -> None:
+        history, outline = self._history, self._outline
+        outline.advance()
+        uv = np.stack([outline.low, outline.high], axis=1).reshape(2 * len(outline.low), -1)
         with warnings.catch_warnings(action="ignore"):  # all NaN before the first sample
-            uv = uv - np.nanmean(uv, axis=0)
-            spread = float(np.nan_to_num(np.median(np.nanstd(uv, axis=0))))
-        spacing = 2.0 ** round(math.log2(max(4 * spread, 1)))
-        for row, curve in enumerate(self._curves):
-            curve.setData(seconds, np.clip(uv[:, row] / spacing, -0.7, 0.7) - row, connect="finite")
-        self._plot.setTitle(f"Traces, {spacing:g} µV apart")
-        self._plot.setXRange(seconds[-1] - SPAN_S, seconds[-1], padding=0)
+            uv -= np.nanmean(uv, axis=0)
+            wanted = 5 * float(np.nan_to_num(np.median(np.nanstd(uv, axis=0))))
+        if not 0.4 < wanted / self._automatic_uv < 2:  # or it would flicker between two scales
+            self._automatic_uv = min(SCALES_UV, key=lambda s: abs(math.log(s / (wanted or 1))))
+        spacing = self._choice.scale_uv or self._automatic_uv
+        seconds, heights = outline.seconds().repeat(2), np.clip(uv / spacing, -_REACH, _REACH)
+        for row, height in enumerate(heights.T):
+            self._curves[row].setData(seconds, height - row, connect="finite")
+        events = list(history.events)
+        if (since := history.blind_since) is not None:
+            detail = {"samples": history.head - since, "cause": history.status["blind"]}
+            events.append(Event("blind", since, detail))
+        self._marks.show_events(events)
+        self._title(f"Traces, {spacing:,g} µV apart &nbsp; &nbsp; {self._key}")
+        self._follow(self._choice.span_s)
 
 
-class Frames:
-    """He of each band, moved back by its filter's delay, under the labels and stimuli."""
+class Frames(_Plot):
+    """He of each band, moved back by its filter's delay, under the model's decisions."""
 
-    def __init__(self, layout: pg.GraphicsLayoutWidget, history: History) -> None:
-        bands = ", ".join(
-            f'<span style="color:{_colour(i)}">{low:g}-{high:g} Hz</span>'
-            for i, (low, high) in enumerate(history.bands)
-        )
-        self._plot = _plot(layout, 1, 0, f"He at {bands}; bold: frames; red: stimuli")
-        self._plot.setLabels(left="log₁₀ He (µV²)", bottom="time (s)")
-        pens = [
-            (pg.mkPen(_colour(i)), pg.mkPen(_colour(i), width=4)) for i in range(len(history.bands))
-        ]
-        self._curves = [[self._plot.plot(pen=pen) for pen in pair] for pair in pens]
-        self._stimuli = self._plot.plot(pen=pg.mkPen("#d62728", width=2), connect="pairs")
-        self._labels = [pg.TextItem(color="#000000", angle=90) for _ in range(_MOST_MARKS)]
-        for label in self._labels:
-            label.setAnchor((1, 0.5))
-            self._plot.addItem(label)
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
+        colours = [_BAND_COLOURS[i % len(_BAND_COLOURS)] for i in range(len(history.he.bands))]
+        bands = ", ".join(map(_coloured, map(band_name, history.he.bands), colours))
+        self._title(f"He at {bands} Hz. Frames are bold; words are decisions.")
+        self.setLabels(left="log₁₀ He (µV²)", bottom="time (s)")
+        self._curves = [[self.plot(pen=pg.mkPen(c, width=w)) for w in (1, 3)] for c in colours]
+        self._marks = Marks(self.plotItem, history.info.rate_hz)
 
-    def draw(self, history: History) -> None:
-        rate, seconds = history.info.rate_hz, history.seconds()
-        first = history.head - len(seconds)
-        log_he = np.log10(np.maximum(history.he, 1e-9))
+    def choose(self, choice: Choice) -> None:
+        self._span_s = choice.span_s
+
+    def draw(self) -> None:
+        he = self._history.he
+        count = min(math.ceil(self._span_s * he.rate_hz), len(he.log_he))
+        stride = math.ceil(count / _MOST_POINTS)
+        back = np.arange(-count + (count - he.head) % stride, 0, stride)
+        log_he = he.log_he[back]
+        bold = np.where(he.in_frame[back], log_he, np.nan)
+        for band, curves in enumerate(self._curves):
+            seconds = (he.head + back - he.detectors[band].delay) / he.rate_hz
+            for curve, values in zip(curves, (log_he, bold), strict=True):
+                curve.setData(seconds, values[:, band], connect="finite")
         finite = log_he[np.isfinite(log_he)]
         low, high = np.percentile(finite, [1, 100]) if len(finite) else (0, 1)
-        low, high = math.floor(low), math.ceil(high + 0.5) + 1
-        for band, (thin, bold) in enumerate(self._curves):
-            inside = np.full(len(seconds), np.nan)
-            for frame in (frame for number, frame in history.frames if number == band):
-                inside[max(frame.onset - first, 0) : max(frame.offset - first, 0)] = 1
-            times = seconds - history.detectors[band].delay / rate
-            thin.setData(times, log_he[:, band], connect="finite")
-            bold.setData(times, log_he[:, band] * inside, connect="finite")
-        recent = [event for event in history.events if event.sample >= first]
-        fired = [event.sample / rate for event in recent if event.kind != "decision"]
-        self._stimuli.setData(np.repeat(fired, 2), np.tile([low, high], len(fired)))
-        decisions = [event for event in recent if event.kind == "decision"][-_MOST_MARKS:]
-        for i, label in enumerate(self._labels):
-            label.setVisible(i < len(decisions))
-            if i < len(decisions):
-                label.setText(decisions[i].detail["label"])
-                label.setPos(decisions[i].sample / rate, high)
-        self._plot.setRange(
-            xRange=(seconds[-1] - SPAN_S, seconds[-1]), yRange=(low, high), padding=0
-        )
+        low, high = math.floor(low), math.ceil(high)
+        self.setYRange(low, high + max(0.7 * (high - low), 1), padding=0)  # room for the words
+        self._marks.show_events(self._history.decisions)
+        self._follow(self._span_s)
 
 
-class _Map:
-    """A disc for each electrode."""
+class Spectrum(_Plot):
+    """Of the channels shown, before the display's filter, so that a notch cannot hide hum."""
 
-    def __init__(
-        self, layout: pg.GraphicsLayoutWidget, row: int, history: History, positions: object
-    ) -> None:
-        n = history.info.n_channels
-        side = math.ceil(math.sqrt(n))
-        order = np.column_stack([np.arange(n) % side, np.arange(n) // side]).astype(float)
-        points = order if positions is None else np.array(positions, float)[:, :2]
-        self._placed = np.flatnonzero(np.isfinite(points).all(axis=1))
-        self._points = points[self._placed]
-        self._plot = _plot(layout, row, 1, "")
-        self._plot.setAspectLocked()
-        self._plot.invertY(positions is None)
-        unit = "channel order" if positions is None else "mm"
-        self._plot.setLabels(left=f"y ({unit})", bottom=f"x ({unit})")
-        distances = np.linalg.norm(self._points[:, None] - self._points, axis=2)
-        nearest = np.where(distances > 0, distances, np.inf).min(axis=1)
-        self._size = 0.9 * float(np.median(nearest)) if len(self._points) > 1 else 1.0
-        self._discs = pg.ScatterPlotItem(pxMode=False, pen=pg.mkPen("#bbbbbb"))
-        self._plot.addItem(self._discs)
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
+        self._title(f"Unfiltered spectrum: median, {_coloured('highest', '#b36b00')}")
+        self.setLabels(left="dB over 1 µV²/Hz", bottom="frequency (Hz)")
+        self.showGrid(x=True, y=True, alpha=0.15)
+        self._curves = [self.plot(pen=colour) for colour in ("#e69f00", "#000000")]
+        ticks = {hz: f"{hz}" for hz in (1, 3, 10, 20, 50, 100, 300)}
+        ticks |= {1000 * khz: f"{khz}k" for khz in (1, 3, 10)}
+        self.getAxis("bottom").setTicks([[(math.log10(hz), text) for hz, text in ticks.items()]])
+        self.setXRange(0, math.log10(history.info.rate_hz / 2), padding=0.02)
 
-    def _paint(self, colours: list[object], title: str) -> None:
-        brushes = [pg.mkBrush(colours[channel]) for channel in self._placed]
-        self._discs.setData(pos=self._points, size=self._size, brush=brushes)
-        self._plot.setTitle(title)
+    def choose(self, choice: Choice) -> None:
+        self._spectrum = RunningSpectrum(self._history, choice.channels)
+        for curve in self._curves:
+            curve.setData([], [])
 
-
-class Pattern(_Map):
-    _latest: object = ()
-
-    def draw(self, history: History) -> None:
-        latest = history.frames[-1] if history.frames else None
-        if latest is self._latest:
+    def draw(self) -> None:
+        spectrum = self._spectrum
+        if not spectrum.advance():
             return
-        self._latest = latest
-        if latest is None:
-            self._paint(["#ffffff"] * history.info.n_channels, "Pattern: no frame yet")
-            return
-        low, high = history.bands[latest[0]]
-        scale = pg.ColorMap([-2.5, 0, 2.5], ["#2166ac", "#f7f7f7", "#b2182b"])
-        colours = scale.map(latest[1].pattern, mode="qcolor")
-        self._paint(colours, f"Latest frame, {low:g}-{high:g} Hz (red: more power)")
-
-
-class QualityPanel(_Map):
-    _bad: object = None
-
-    def draw(self, history: History) -> None:
-        bad = history.status["bad_channels"] if history.status else {}
-        if bad != self._bad:
-            self._bad = bad
-            states = [bad.get(name, "good") for name in history.info.channel_names]
-            counts = ", ".join(
-                f'<span style="color:{colour}">{states.count(state)} {state}</span>'
-                for state, colour in _STATE_COLOURS.items()
-            )
-            self._paint([_STATE_COLOURS[state] for state in states], f"Electrodes: {counts}")
+        # Where frequencies crowd into a pixel, the median is averaged and the highest is kept.
+        firsts = np.unique(np.geomspace(1, len(spectrum.hz), 600).astype(int)) - 1
+        density, widths = np.maximum(spectrum.density, 1e-6), np.diff([*firsts, len(spectrum.hz)])
+        highest = 10 * np.log10(np.maximum.reduceat(density.max(axis=1), firsts))
+        median = 10 * np.log10(np.add.reduceat(np.median(density, axis=1), firsts) / widths)
+        for curve, values in zip(self._curves, (highest, median), strict=True):
+            curve.setData(np.log10(spectrum.hz[firsts]), values)
+        self.setYRange(median.min() // 10 * 10, highest.max() // 10 * 10 + 10, padding=0.02)

@@ -7,7 +7,11 @@ import numpy as np
 
 from cortiframe._core.types import Counts
 
-READY, DISARM = b"ready\n", b"disarm\n"  # what the window sends back
+READY, DISARM, NOTE = b"ready\n", b"disarm\n", b"note "  # what the window sends back
+
+
+def note(text: str) -> bytes:
+    return NOTE + json.dumps(text).encode() + b"\n"
 
 
 def encode(message: dict[str, Any], counts: Counts | None = None) -> bytes:

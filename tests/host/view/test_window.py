@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from cortiframe import Limits, Rig, Stimulus
+from cortiframe import Limits, Rig, Stimulus, open_signal
 from cortiframe.view import LiveView, feeder
 from cortiframe_hil.stand_ins import Metronome
 
@@ -20,7 +20,9 @@ COLOURS = {
     "disarmed": "2e7d32",
     "traces": "333333",
     "he": "0072b2",
-    "railed": "d62728",
+    "lost": "ffd600",
+    "hum": "e69f00",
+    "note": "7b3294",
 }
 
 
@@ -46,8 +48,14 @@ def count(pixels, colour):
     return int((pixels == list(bytes.fromhex(colour))).all(axis=2).sum())
 
 
-def test_it_shows_the_run_and_its_key_disarms(screen, emulator, rabbit_model):
-    device = emulator(faults=["railed=3"])
+def xdotool(*words):
+    subprocess.run(["xdotool", *map(str, words)], check=True)
+
+
+def test_it_shows_the_run_takes_a_note_and_its_key_disarms(
+    screen, emulator, rabbit_model, tmp_path
+):
+    device = emulator(faults=["hum=3"])
 
     def wait_for(**least):
         """Until the screen has at least so many pixels of each colour."""
@@ -55,19 +63,48 @@ def test_it_shows_the_run_and_its_key_disarms(screen, emulator, rabbit_model):
             assert not run.done(), f"the window never showed {least}"
             time.sleep(0.2)
 
-    rig = Rig(device.port, model=rabbit_model, listeners=[LiveView()])
+    rig = Rig(
+        device.port,
+        model=rabbit_model,
+        listeners=[LiveView()],
+        record=tmp_path / "run.rec",
+        limits=Limits(heartbeat_ms=400),
+    )
     with rig, ThreadPoolExecutor() as pool:
         rig.arm()
         run = pool.submit(rig.run, 40)
         try:
-            wait_for(armed=1000, traces=3000, he=500, railed=200)
+            wait_for(armed=1000, traces=3000, he=500, hum=500)
+            xdotool("mousemove", 600, 400, "key", "n")
+            wait_for(note=3000)
+            xdotool("type", "it woke up")
+            xdotool("key", "Return")
+            while not 200 < count(screen(), COLOURS["note"]) < 3000:  # a line, and no hint
+                assert not run.done()
+                time.sleep(0.1)
             assert device.pins.armed
-            subprocess.run(["xdotool", "mousemove", "600", "400", "key", "space"], check=True)
+            xdotool("mousemove", 230, 68, "click", 1, "sleep", 0.3, "key", "space")  # an open menu
             wait_for(disarmed=1000)
             assert not device.pins.armed
         finally:
             rig.stop()
     assert run.result()["disarmed_by"] == {}
+    assert "note/it woke up" in [
+        mark.text for mark in open_signal(tmp_path / "run.rec").annotations
+    ]
+
+
+def test_a_loss_of_arming_fills_the_screen_with_its_banner(screen, emulator):
+    rig = Rig(emulator(faults=["reset"]).port, listeners=[LiveView()])
+    with rig, ThreadPoolExecutor() as pool:
+        rig.arm()
+        run = pool.submit(rig.run, 30)
+        try:
+            while count(screen(), COLOURS["lost"]) < 30_000 or not rig.status()["reconnects"]:
+                assert not run.done()
+                time.sleep(0.2)
+        finally:
+            rig.stop()
 
 
 @pytest.mark.parametrize("blow", ["SIGSTOP", "SIGKILL"])
