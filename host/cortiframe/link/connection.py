@@ -4,6 +4,7 @@ import json
 import secrets
 import threading
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
@@ -132,11 +133,11 @@ class Connection:
         return received / (last - started) if received else 0.0
 
     def measure_round_trip_s(self) -> float:
-        """The usual time that a short command takes to be acknowledged. It disarms the device."""
+        """The usual time until a short ping comes. Each one's length tells it from the last."""
         times = []
-        for _ in range(3):
+        for padding in range(3):
             started = perf_counter()
-            self.command(m.DISARM)
+            self._ask((m.PROBE, padding, 1), partial(_is_ping, padding), 3.0)
             times.append(perf_counter() - started)
         return sorted(times)[1]
 
@@ -172,6 +173,10 @@ class Connection:
 
 def _payload(kind: int, *fields: int) -> bytes:
     return m.pack(kind, *fields) + (bytes([m.WANTS_DETAILS]) if kind == m.HELLO else b"")
+
+
+def _is_ping(padding: int, payload: bytes) -> bool:
+    return payload[0] == m.PING and len(m.tail(payload)) == padding
 
 
 def _draw_session() -> int:

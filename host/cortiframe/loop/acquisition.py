@@ -27,7 +27,8 @@ class Acquisition:
         self.head = 0  # the sample after the newest known
         self.samples = self.lost_samples = self.bad_chip_samples = 0
         self.disarm_wanted = False
-        self.fast = False  # samples have outrun the clock, as no real device's can
+        self.ahead = False  # the samples are outrunning the clock, as no real device's can
+        self.fast = False  # they have done so beyond doubt
         self.review: Callable[[Event], list[Event]] = lambda event: [event]
         self._source = source
         self._recorder = recorder
@@ -57,8 +58,8 @@ class Acquisition:
                 items = self._take(timeout_s)
             self._backlog_from = self.head
             self._read_at = perf_counter()
-        possible_s = 1.1 * (self._read_at - self._started_at) + 1
-        self.fast |= self.samples > possible_s * self._source.info.rate_hz
+        lead_s = self.samples / self._source.info.rate_hz - 1.1 * (self._read_at - self._started_at)
+        self.ahead, self.fast = lead_s > 0.1, self.fast or lead_s > 1
         return items
 
     def sample_at(self, time_s: float | None) -> int:

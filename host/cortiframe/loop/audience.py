@@ -34,12 +34,15 @@ class Audience:
             self._seats.append(_Seat(listener, self._most_scans, self._warn))
             self._seats[-1].start(rig)
 
-    def tell(self, items: list[Block | Event], fast: bool) -> None:
-        """Hand over the items. Only a source that is faster than life is slowed for a listener."""
+    def tell(self, items: list[Block | Event], *, ahead: bool, fast: bool) -> None:
+        """Hand over the items. Only a source that is faster than life waits for a listener.
+
+        It keeps in step for as long as it is `ahead` of the clock, and then only avoids a loss.
+        """
         for seat in self._seats:
             for item in items:
                 seat.put(item)
-            if fast and seat.lagging:
+            if ahead or (fast and seat.lagging):
                 seat.let_catch_up()
 
     def close(self, fast: bool) -> None:
@@ -73,8 +76,7 @@ class _Seat:
     @property
     def lagging(self) -> bool:
         behind = self._scans_in - self._scans_out > self._most_scans / 8
-        behind |= self._events_in - self._events_out > _MOST_EVENTS / 8
-        return behind and not (self._dropped or self._stuck)
+        return behind or self._events_in - self._events_out > _MOST_EVENTS / 8
 
     def start(self, rig: Any) -> None:
         self._thread = threading.Thread(target=self._run, args=(rig,), name=self._name, daemon=True)
@@ -101,7 +103,8 @@ class _Seat:
 
     def let_catch_up(self) -> None:
         self._caught_up.clear()
-        self._caught_up.wait(_PACE_S)
+        if not (self._idle or self._stuck):
+            self._caught_up.wait(_PACE_S)
 
     def end(self) -> None:
         self._own_up()
@@ -114,6 +117,11 @@ class _Seat:
             self._thread.join(0.02)
         if self._thread.is_alive():
             self._drop("it does not return")
+
+    @property
+    def _idle(self) -> bool:
+        done = self._scans_out == self._scans_in and self._events_out == self._events_in
+        return done or self._dropped
 
     @property
     def _stuck(self) -> bool:
@@ -174,5 +182,5 @@ class _Seat:
         except BaseException as error:
             self._drop(repr(error))
         self._busy_since = None
-        if not (self._caught_up.is_set() or self.lagging):
+        if self._idle and not self._caught_up.is_set():
             self._caught_up.set()

@@ -81,7 +81,7 @@ class Cycle:
         for item in items:
             if not isinstance(item, Block):
                 self.counters.add(item)
-        self.audience.tell(items, self.acquisition.fast)
+        self.audience.tell(items, ahead=self.acquisition.ahead, fast=self.acquisition.fast)
 
     def _review(self, event: Event) -> list[Event]:
         return [last for each in self.stimulator.review(event) for last in self.arming.review(each)]

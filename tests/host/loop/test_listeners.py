@@ -77,3 +77,13 @@ def test_a_fast_run_waits_for_a_slow_listener():
     keeper = Keeper(lambda: time.sleep(0.001))
     Rig(Gate(), listeners=[keeper]).run(100)
     assert [block.start for block in keeper.blocks] == list(range(0, 10000, 10))
+
+
+def test_a_listener_acts_in_step_with_a_fast_run():
+    class Stopper(Listener):
+        def on_block(self, block):
+            if block.start == 1000:
+                rig.stop()
+
+    rig = Rig(Gate(), listeners=[Stopper()])
+    assert 1010 <= rig.run(100)["samples"] <= 1100  # a step waits 25 ms, which a busy computer uses
