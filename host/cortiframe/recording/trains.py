@@ -1,6 +1,6 @@
 """What became of each stimulus and sham, from the device's reports and the scans' flags."""
 
-from bisect import bisect_right
+from bisect import bisect_left
 from typing import Any, Literal, NamedTuple
 
 from cortiframe._core.spans import merge_spans, touches
@@ -65,20 +65,24 @@ def _train(event: Event, ending: Event | None, flagged: list[Span], rate_hz: flo
     count = detail.get("count", 1)
     pulses = ending.detail["pulses"] if ending else None
     duration_s = _length_s(detail, count if pulses is None else pulses)
+    stop = sample + round(duration_s * rate_hz)
+    seen = None  # where the flags show that it stopped
+    if touches(flagged, (sample - _SLACK, stop + _SLACK)):
+        seen = flagged[bisect_left(flagged, stop + _SLACK, key=lambda span: span[0]) - 1][1]
+    if ending:
+        # The sample of an ending, from which `cut` is inferred, may lag. The flags do not.
+        doubted = ending.detail.get("cut") and (seen is None or seen < stop)
+        cut = ending.detail["pulses"] < count or doubted
+        seen = ending.sample if seen is None else seen
+    else:  # the device or the host died first, so only the flags can tell
+        cut = seen is not None and seen < stop - _SLACK
     outcome: Outcome = "whole"
     if pulses == 0:
         outcome = "cancelled"
-    elif ending and (ending.detail["pulses"] < count or ending.detail.get("cut")):
-        outcome = "cut short"
-        duration_s = min(duration_s, max(ending.sample - sample, 1) / rate_hz)
-    elif not ending:  # the device or the host died first, so only the flags can tell
-        planned = (sample - _SLACK, sample + round(duration_s * rate_hz) + _SLACK)
-        if touches(flagged, planned):
-            last = flagged[bisect_right(flagged, planned[1], key=lambda span: span[0] + 1) - 1]
-            if last[1] < planned[1] - 2 * _SLACK:
-                outcome, duration_s = "cut short", max(last[1] - sample, 1) / rate_hz
-        elif detail.get("delay_ms"):
-            outcome, duration_s = "unconfirmed", 0.0
+    elif seen is None and detail.get("delay_ms"):
+        outcome, duration_s = "unconfirmed", 0.0
+    elif cut and seen is not None:
+        outcome, duration_s = "cut short", min(duration_s, max(seen - sample, 1) / rate_hz)
     return Train(kind, sample, duration_s, outcome, pulses, detail)
 
 

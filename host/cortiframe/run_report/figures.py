@@ -81,7 +81,7 @@ def latency(account: Account) -> Figure:
     figure = new_figure(2.6)
     course, spread = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
     times, values = account.latency_at * _time_axis(course, account.recording), account.latency_ms
-    course.plot(times, values, ".", markersize=3 if len(values) < 2000 else 1, markeredgewidth=0)
+    course.plot(times, values, ".", markersize=5 if len(values) < 2000 else 2, markeredgewidth=0)
     course.set_ylabel("latency (ms)")
     spread.hist(values, 40, orientation="horizontal", log=len(values) > 1000)
     spread.set_xlabel("decisions")

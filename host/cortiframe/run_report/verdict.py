@@ -50,7 +50,7 @@ def describe_response(response: Contrast | str) -> str:
     if not response.found:
         if response.least_p >= SIGNIFICANT:
             return f"{trials} are too few to show an effect, however large."
-        return f"No difference between stimulus and sham was found {test}; a small one may exist."
+        return f"No difference between stimulus and sham was shown {test}, though one may exist."
     doubt = " The shams were not drawn at random, so drift over time could be the cause."
     return (
         f"The signal after a stimulus differed from that after a sham {test}, most clearly on "
@@ -112,9 +112,10 @@ def _arming(account: Account) -> Iterator[Trouble]:
     if regained := [loss for loss in losses if loss.regained]:
         times_s = [account.seconds([loss]) for loss in regained]
         causes = some(list(dict.fromkeys(loss.cause for loss in regained)), 3)
+        often = "once" if len(regained) == 1 else f"{len(regained):,} times"
         yield (
             max(times_s) >= _LONG_S,
-            f"It lost its arming {counted(len(regained), 'time')} ({causes}) and was armed again, "
+            f"It lost its arming {often} ({causes}) and was armed again, "
             f"which cost {_share(account, sum(times_s))}.",
         )
     if losses and not (last := losses[-1]).regained:

@@ -147,6 +147,7 @@ def test_lost_events_are_placed_and_the_flags_stand_in(three_batches, old):
     ("ended", "extra", "flagged", "expected"),
     [
         ((141, {"pulses": 5}), {}, 41, [(0.41, "stimulus")]),
+        ((138, {"pulses": 5, "cut": True}), {}, 41, [(0.41, "stimulus")]),
         ((125, {"pulses": 3}), {}, 25, [(0.21, "cut short/stimulus"), (0.21, "stimulus")]),
         (
             (140, {"pulses": 5, "cut": True}),
