@@ -17,7 +17,7 @@ LINES = {
 }
 SPANS = {"lost": "#f6b8b8", "blind": "#d9d9d9"}
 _WRITTEN = {  # the detail that is written beside each kind
-    **dict.fromkeys(("lost", "blind", "refused"), "cause"),
+    **dict.fromkeys(SPANS, "cause"),
     **dict.fromkeys(("marker", "note"), "text"),
     "decision": "label",
 }
@@ -41,7 +41,9 @@ class Marks(pg.GraphicsObject):
 
     def show_events(self, events: Iterable[Event]) -> None:
         self.prepareGeometryChange()
-        self._events = sorted(events, key=lambda event: (event.kind not in SPANS, event.sample))
+        first = self.boundingRect().left() * self._rate_hz
+        recent = (event for event in events if event.kind in SPANS or event.sample >= first)
+        self._events = sorted(recent, key=lambda event: (event.kind not in SPANS, event.sample))
         self.update()
 
     def boundingRect(self) -> QtCore.QRectF:
