@@ -18,6 +18,7 @@ from cortiframe.analysis.inputs import analytic_signal
 from cortiframe.analysis.phase import vortices
 from cortiframe.analysis.quality import channel_quality
 from cortiframe.analysis.resetting import cospectrum, phase_raster, synchrony_index, tune_band
+from cortiframe.analysis.skew import undo_skew
 from cortiframe.analysis.spatial import (
     first_component_share,
     spatial_autocorrelation,
@@ -70,5 +71,6 @@ __all__ = [
     "synchrony_index",
     "synchrony_ratio",
     "tune_band",
+    "undo_skew",
     "vortices",
 ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from cortiframe._core.spans import bridge, marked_spans, outside, trusted
 from cortiframe._core.types import Array, Band, Mask, PathLike
 from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
+from cortiframe.analysis.skew import undo_skew
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal
 from cortiframe.layout import Layout, layout_of
@@ -23,9 +24,9 @@ def is_array(data: Data) -> bool:
 
 
 def as_array(data: Data) -> Array:
-    """The samples alone, shaped (scans, channels). A 1-D array is one channel."""
+    """The samples alone, without skew, shaped (scans, channels). A 1-D array is one channel."""
     if not is_array(data):
-        signal = as_signal(data)
+        signal = undo_skew(data)
         return signal.read_uv(0, signal.n_samples)
     values = np.asarray(data)
     if values.dtype.kind not in "fc":

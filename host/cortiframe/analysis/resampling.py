@@ -5,6 +5,7 @@ from scipy.signal import resample_poly
 
 from cortiframe._core.spans import marked_spans, merge_spans, outside, without
 from cortiframe._core.types import Floats, Mask
+from cortiframe.analysis.skew import undo_skew
 from cortiframe.signals import Signal
 
 LEAST_RATE_HZ = 400.0
@@ -13,10 +14,11 @@ _READ_VALUES = 2**22
 
 
 class WorkingSignal:
-    """Reads a signal decimated by the largest whole factor that leaves `least_rate_hz`."""
+    """Reads a signal, deskewed and decimated by the largest factor that leaves `least_rate_hz`."""
 
     def __init__(self, signal: Signal, least_rate_hz: float = LEAST_RATE_HZ) -> None:
         self.signal = signal
+        self.aligned = undo_skew(signal)
         self.factor = max(1, int(signal.rate_hz // max(least_rate_hz, LEAST_RATE_HZ)))
         self.rate_hz = signal.rate_hz / self.factor
         self.n_samples = -(-signal.n_samples // self.factor)
@@ -40,14 +42,14 @@ class WorkingSignal:
 
     def read(self, start: int, stop: int) -> Floats:
         if self.factor == 1:
-            return self.signal.read_uv(start, stop)
+            return self.aligned.read_uv(start, stop)
         step = max(_REACH, _READ_VALUES // (self.signal.n_channels * self.factor))
         firsts = range(start, stop, step)
         return np.concatenate([self._decimate(first, min(first + step, stop)) for first in firsts])
 
     def _decimate(self, start: int, stop: int) -> Floats:
         low, high = (start - _REACH) * self.factor, (stop + _REACH) * self.factor
-        uv = self.signal.read_uv(max(low, 0), min(high, self.signal.n_samples))
+        uv = self.aligned.read_uv(max(low, 0), min(high, self.signal.n_samples))
         beyond = (max(-low, 0), max(high - self.signal.n_samples, 0))
         uv = np.pad(uv, (beyond, (0, 0)), "reflect")
         return resample_poly(uv, 1, self.factor, axis=0)[_REACH:-_REACH]

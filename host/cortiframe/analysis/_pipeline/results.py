@@ -164,7 +164,10 @@ class Results:
             "bad_channels": prepared.quality.bad,
             "channels_left_out": dict(signal.left_out),
             "left_out": dict(prepared.left_out),
-            "notes": [*signal.notes, *(prepared.layout.notes if prepared.layout else ())],
+            "notes": [
+                *prepared.source.aligned.notes,
+                *(prepared.layout.notes if prepared.layout else ()),
+            ],
             "settings": settings,
             "versions": versions(),
         }

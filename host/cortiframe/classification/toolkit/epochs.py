@@ -7,6 +7,7 @@ import numpy as np
 
 from cortiframe._core.types import Array, Band
 from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
+from cortiframe.analysis.skew import align
 from cortiframe.classification.folds import split
 from cortiframe.classification.trials import Examples, gather, spread
 from cortiframe.errors import CortiframeError
@@ -75,7 +76,10 @@ class Epochs:
             counts = examples.counts(
                 trial._replace(stop=trial.start), before + reach, length + reach
             )
-            uv = (counts - counts.mean(axis=0)) * examples.signals[trial.file].uv_per_count
+            signal = examples.signals[trial.file]
+            uv = (counts - counts.mean(axis=0)) * signal.uv_per_count
+            if signal.skew_s is not None:
+                uv = align(uv, signal.skew_s * rate)
             z = zero_phase_analytic(uv.astype(np.float32), rate, band)
             epochs.append(z[reach : reach + before + length : self._stride].copy())
         return np.array(epochs)
