@@ -10,8 +10,6 @@ if TYPE_CHECKING:
 
     from cortiframe_device.board import Settings
 
-    Transfer = tuple[list[int], int, int | None]
-
 
 class FrontEnd:
     """The scanner makes the transfers. The bytes that they read, end to end, are the raw scan."""
@@ -26,7 +24,7 @@ class FrontEnd:
         self.rate = (round(settings["rate_hz"] * 1000), 1000)  # Hz, as a fraction
         self.step = (1, 1)  # µV a count, as a fraction
         #: Each is the select pins, the bytes to read, and a 16-bit command to send or None.
-        self.transfers: list[Transfer] = []
+        self.transfers: list[tuple[list[int], int, int | None]] = []
         #: Where the samples lie in the raw scan: an offset and a length for each run of them.
         self.runs: list[tuple[int, int]] = []
         #: For each chip: an offset in the raw scan, a mask, and what 16 bits there must be.
@@ -55,9 +53,9 @@ class FrontEnd:
         """When each channel is sampled, as INFO states it, given the time that a command takes."""
         raise NotImplementedError
 
-    def cycle(self) -> "list[list[Transfer]]":
-        """The transfers of 2ⁿ scans that follow each other round. Only commands may differ."""
-        return [self.transfers]
+    def cycle(self) -> "list[dict[int, int]]":
+        """For each of 2ⁿ scans that follow each other round: other commands, by transfer."""
+        return [{}]
 
     def start(self) -> None:
         """Have the chips convert. The scanner then takes the pins."""

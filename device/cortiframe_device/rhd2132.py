@@ -15,7 +15,6 @@ from cortiframe_protocol.messages import ELECTRODES, IMPEDANCE_OF, WEAKER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cortiframe_device.board import Settings
-    from cortiframe_device.front_end import Transfer
 
 _CONVERT = const(0x00)
 _CALIBRATE = const(0x55)
@@ -91,17 +90,12 @@ class Rhd2132(FrontEnd):
             picoamps = _TEST_PA // 10 if weaker else _TEST_PA
             self.test = {"test_scans": len(_SINE), "test_pa": picoamps, "upper_hz": upper[0]}
 
-    def cycle(self) -> "list[list[Transfer]]":
+    def cycle(self) -> "list[dict[int, int]]":
         """In a test, each chip's last command of a scan steps its DAC."""
         if not self.test:
-            return [self.transfers]
-        scans = []
-        for level in _SINE:
-            scan = list(self.transfers)
-            for offset, _, _ in self.checks:  # the word that brings the check is the last
-                scan[offset // 2] = (scan[offset // 2][0], 2, (_WRITE | _DAC) << 8 | level)
-            scans.append(scan)
-        return scans
+            return super().cycle()
+        last = [offset // 2 for offset, _, _ in self.checks]  # the words that bring the checks
+        return [{word: (_WRITE | _DAC) << 8 | level for word in last} for level in _SINE]
 
     def timing(self, command_ns: int) -> "dict[str, int]":
         return {

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from cortiframe_device.board import Settings
-    from cortiframe_device.front_end import FrontEnd, Transfer
+    from cortiframe_device.front_end import FrontEnd
     from cortiframe_device.ring import Ring
 
 _MOST_HZ = const(31_250_000)  # a whole fraction of the Pico's clock
@@ -61,6 +61,7 @@ class Scanner:
         self._pacer.put(rest_us - programs.PACER_CYCLES)
         self._pacer.exec(PULL)
         self._waker = Machine(0, 2, programs.waker(), self._hz).sm
+        self._kept: object = None  # the last run's scripts make room for these
         self._connect([self._script(front, scan) for scan in front.cycle()], ring)
 
     def start(self) -> None:
@@ -82,13 +83,13 @@ class Scanner:
         for channel in self._channels:
             channel.active(0)
 
-    def _script(self, front: "FrontEnd", transfers: "list[Transfer]") -> "array[int]":
+    def _script(self, front: "FrontEnd", changes: "dict[int, int]") -> "array[int]":
         idle = mask_of(front.selects)
         hold = front.hold_us * self._hz // 1_000_000
         words = []
-        for selects, size, command in transfers:
+        for i, (selects, size, command) in enumerate(front.transfers):
             words.append(idle & ~mask_of(selects))
-            words.append(8 * size - 1 << 16 | hold if command is None else command)
+            words.append(8 * size - 1 << 16 | hold if command is None else changes.get(i, command))
             words.append(1 << 30 | idle)
         words[-1] = idle
         return array("I", words + [0] * programs.PADDING_WORDS)
@@ -102,13 +103,14 @@ class Scanner:
         skip = -addressof(table) % (4 * count)
         for i, script in enumerate(scripts):
             table[skip // 4 + i] = addressof(script)
-        self._kept = scripts, table, array("I", [addressof(ring.data)])
+        start = array("I", [addressof(ring.data)])
+        self._kept = scripts, table, start
         tx, rx = self._scanner.tx_address, self._scanner.rx_address
         target = _DMA_BASE + 0x40 * feed.channel + _READ_ADDRESS_TRIGGER
         bits = len(bin(4 * count)) - 3
         _configure(rewind_script, addressof(table) + skip, target, 1, inc_read=True, ring_size=bits)
         target = _DMA_BASE + 0x40 * store.channel + _WRITE_ADDRESS_TRIGGER
-        _configure(rewind_ring, self._kept[2], target, 1)
+        _configure(rewind_ring, start, target, 1)
         paced = {"treq_sel": _TX_REQUEST}
         _configure(feed, script, tx, len(script), inc_read=True, chain_to=stamp.channel, **paced)
         _configure(stamp, self._settings["timer"], tx, 1, chain_to=rewind_script.channel, **paced)

@@ -162,7 +162,13 @@ class Emulator:
         return self._last_need[1] + self._feed
 
     def describe(self) -> str:
-        """Say in a line what runs the firmware, and behind what kind of port."""
+        """Say in a line what runs the firmware, and behind what kind of port.
+
+        Returns
+        -------
+        str
+            The line.
+        """
         name = "MicroPython" if self.interpreter == "micropython" else "CPython, not MicroPython,"
         return f"emulated device: the firmware runs under {name} behind a {self.cable.port.kind}"
 

@@ -66,7 +66,7 @@ MOST_PER_MINUTE = 2000
 WANTS_DETAILS = 1  # in a byte after HELLO's fields
 CONTROL = 1  # an option of TIMED_DECISION: this one is sham
 EXACT = 2  # another: if its time has passed, it is late
-FEATURES = ("dose", "timed")  # that INFO's details name
+FEATURES = ("dose", "timed", "impedance")  # that INFO's details name
 
 # State bits.
 STREAMING = 1

@@ -29,9 +29,9 @@ class Scanner:
         self._record = bytearray(ring.record_bytes)
         self._transfers = []
         at = 8
-        for selects, size, _ in front.transfers:
+        for selects, size, command in front.transfers:
             answer = memoryview(self._record)[at : at + size]
-            self._transfers.append(([lines.index(pin) for pin in selects], answer))
+            self._transfers.append(([lines.index(pin) for pin in selects], command, answer))
             at += size
         self._cycle = front.cycle()
         self._word = bytearray(2)
@@ -60,12 +60,12 @@ class Scanner:
             levels |= (world.analog[-1] >> line & 1) << (pin - self._miso) % 32
         pack_into(">II", record, 0, world.ticks_us(), levels)
         began = world.now
-        transfers = self._cycle[self._count % len(self._cycle)]
-        for i in range(len(transfers)):
-            lines, answer = self._transfers[i]
-            sent = None if transfers[i][2] is None else self._word
+        changes = self._cycle[self._count % len(self._cycle)]
+        for i in range(len(self._transfers)):
+            lines, command, answer = self._transfers[i]
+            sent = None if command is None else self._word
             if sent:
-                pack_into(">H", sent, 0, transfers[i][2])
+                pack_into(">H", sent, 0, changes.get(i, command))
             for line in lines:
                 chip.select(line, 0)
             chip.transfer(sent, answer)

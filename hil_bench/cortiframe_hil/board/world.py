@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 NEVER = 1 << 61
 TICKS = 1 << 30  # ticks wrap here on a 32-bit board
 _SPIN_NS = 120_000  # about what the shortest sleep takes
+_JUMP_NS = 1_000_000_000  # a scan is never further off; the watchdog of a stopped board may be
 _SLIP_NS = 100_000_000  # a longer jump is this computer's doing, not the board's
 
 
@@ -67,7 +68,11 @@ class World:
 
     def idle(self) -> None:
         """Sleep until the hardware acts, or input comes."""
-        if self.fast and 0 < self.conversions < self._credit and self.next_due < NEVER:
+        if (
+            self.fast
+            and 0 < self.conversions < self._credit
+            and self.next_due < self.now + _JUMP_NS
+        ):
             self._run_until(self.next_due)
         else:
             self.wait(NEVER)

@@ -1,12 +1,16 @@
 """Checks a device from the converter to the host. It never arms, and drives no output."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cortiframe._core.types import Floats
+from cortiframe.errors import CortiframeError
+from cortiframe.link.connection import DEFAULT_BAUD, Connection
 from cortiframe.link.device import Device
 from cortiframe.loop import Listener, Rig
+from cortiframe.loop.impedance import measure_impedances
 from cortiframe.streams import Block
 
 _TEST_UV = 4.5e6 / 2400  # the ADS1299's test signal is a square wave of this amplitude
@@ -27,8 +31,17 @@ class _Keep(Listener):
         self.blocks.append(block)
 
 
-def selftest(port: str, *, seconds: float = 1.5, **settings: Any) -> list[Check]:
-    """`settings` are those of `Device`."""
+def selftest(
+    port: str,
+    *,
+    seconds: float = 1.5,
+    impedance: bool = True,
+    most_kohm: float = math.inf,
+    **settings: Any,
+) -> list[Check]:
+    """`settings` are those of `Device`. `impedance` passes a small current through the subject."""
+    if not most_kohm > 0:
+        raise CortiframeError(f"the highest impedance must be above 0 kΩ, not {most_kohm:g}")
     device = Device(port, **settings)
     status, _ = _capture(device, seconds)
     bad = ", ".join(f"{name} {state}" for name, state in status["bad_channels"].items())
@@ -47,7 +60,26 @@ def selftest(port: str, *, seconds: float = 1.5, **settings: Any) -> list[Check]
         _, uv = _capture(Device(port, input="shorted", **settings), seconds / 3)
         noise = float(uv.std(axis=0).max())
         checks.append(Check("shorted noise", noise < _MOST_NOISE_UV, f"{noise:.2f} µV RMS at most"))
+    if impedance:
+        with Connection(port, baud=settings.get("baud", DEFAULT_BAUD)) as link:
+            checks.append(_impedances(link, device, most_kohm))
     return checks
+
+
+def _impedances(link: Connection, device: Device, most_kohm: float) -> Check:
+    if "impedance" not in device.identity.details.get("features", ()):
+        return Check(
+            "impedance", True, "not measured: this firmware cannot; run `cortiframe deploy`"
+        )
+    try:
+        kohm, hz = measure_impedances(link, device.info.rate_hz)
+    except CortiframeError as error:
+        return Check("impedance", False, f"not measured: {error}")
+    pairs = list(zip(device.info.channel_names, kohm, strict=True))
+    each = ", ".join(f"{name} {'open' if z == math.inf else f'{z:.1f}'}" for name, z in pairs)
+    high = [name for name, z in pairs if z == math.inf or z > most_kohm]
+    verdict = f"too high at {', '.join(high)}; " if high else ""
+    return Check("impedance", not high, f"{verdict}kΩ at {hz:.3g} Hz: {each}")
 
 
 def _capture(device: Device, seconds: float) -> tuple[dict[str, Any], Floats]:
