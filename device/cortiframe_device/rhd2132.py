@@ -95,7 +95,7 @@ class Rhd2132(FrontEnd):
         if not self.test:
             return super().cycle()
         last = [offset // 2 for offset, _, _ in self.checks]  # the words that bring the checks
-        return [{word: (_WRITE | _DAC) << 8 | level for word in last} for level in _SINE]
+        return [dict.fromkeys(last, (_WRITE | _DAC) << 8 | level) for level in _SINE]
 
     def timing(self, command_ns: int) -> "dict[str, int]":
         return {
