@@ -45,7 +45,8 @@ def test_each_setting_is_a_keyword_with_its_default(function):
 
 
 def test_erp_has_the_keywords_of_evoked_responses():
-    assert defaults(erp) == defaults(evoked_responses) | {"overwrite": False}
+    own = {"layout": None, "title": None, "overwrite": False}
+    assert defaults(erp) == defaults(evoked_responses) | own
 
 
 def test_each_released_setting_reaches_the_analysis(tmp_path):
