@@ -30,7 +30,8 @@ BOARDS = {
 def test_every_sample_of_each_board_is_right(emulator, name):
     channels, rig = BOARDS[name]
     source = known_signal(channels)
-    device = Device(emulator(source, rig=rig, fast=True).port)
+    # Any current through the electrodes would show as an offset.
+    device = Device(emulator(source, rig=rig, impedances_kohm=100, fast=True).port)
     _, uv = selftest._capture(device, 0.3)
     sign = -1 if rig.get("reference") == "srb2" else 1
     assert np.abs(uv - sign * source.uv[: len(uv)]).max() < 0.012
@@ -118,7 +119,7 @@ def test_the_run_names_the_lead(emulator):
         assert rig.run(3)["bad_channels"] == {"E3": "lead off"}
 
 
-def test_no_current_flows_unless_the_rig_asks(connect):
+def test_no_lead_is_reported_unless_the_rig_asks(connect):
     host = connect(8, faults=["lead-off"], fast=True)
     host.listen(30, until=lambda: host.head > 900)
     assert host.head > 900
