@@ -1,5 +1,6 @@
 """Results go to standard output; progress and notes go to standard error."""
 
+import errno
 import json
 import math
 import os
@@ -50,13 +51,16 @@ def offer(stream: TextIO | None, text: str) -> None:
     if stream is None:
         return
     direct = os.name == "posix" and stream in (sys.__stdout__, sys.__stderr__)
-    with suppress(OSError):
+    try:
         if direct:
             data = text.encode(stream.encoding, "replace")
             while data:
                 data = data[os.write(stream.fileno(), data) :]
         else:
             print(text, end="", file=stream, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO):  # a closed pipe, a closed terminal
+            raise
 
 
 def outputs_are_one() -> bool:
@@ -77,7 +81,8 @@ def notes_in_background() -> Iterator[None]:
 
     def write() -> None:
         while (text := waiting.get()) is not None:
-            offer(sys.stderr, text)
+            with suppress(OSError):
+                offer(sys.stderr, text)
 
     writer = threading.Thread(target=write, name="terminal", daemon=True)
     writer.start()

@@ -21,7 +21,9 @@ class Acquisition:
     and returns those to record in its place.
     """
 
-    def __init__(self, source: Source, recorder: Recorder | None) -> None:
+    def __init__(
+        self, source: Source, recorder: Recorder | None, review: Callable[[Event], list[Event]]
+    ) -> None:
         self.lock = threading.RLock()
         self.limit: float = math.inf  # samples from here on are dropped
         self.head = 0  # the sample after the newest known
@@ -29,7 +31,7 @@ class Acquisition:
         self.disarm_wanted = False
         self.ahead = False  # the samples are outrunning the clock, as no real device's can
         self.fast = False  # they have done so beyond doubt
-        self.review: Callable[[Event], list[Event]] = lambda event: [event]
+        self._review = review
         self._source = source
         self._recorder = recorder
         self._backlog: list[Block | Event] = []
@@ -110,7 +112,7 @@ class Acquisition:
                     continue
                 item.detail["samples"] = stop - item.sample
                 self.lost_samples += stop - item.sample
-            for each in (item,) if isinstance(item, Block) else self.review(item):
+            for each in (item,) if isinstance(item, Block) else self._review(item):
                 self.record(each)
                 items.append(each)
         return items

@@ -52,6 +52,13 @@ class Arming:
         return bool(self.lost) and allowed and not self._barred
 
     @property
+    def settled(self) -> bool:
+        """The gate is as the operator wants it, so `step` has nothing to do."""
+        return (
+            self._source.health.armed == self.wanted == (self._since is not None) and not self.lost
+        )
+
+    @property
     def baseline_left_s(self) -> float:
         left = self._baseline - self._acquisition.head if self.wanted else 0
         return max(0.0, left / self._rate_hz)
@@ -71,6 +78,7 @@ class Arming:
             self.wanted, self.sham = self.wanted and before, self.sham or sham
             raise
         self.sham, self._owed, self._barred, self._attempt = sham, not now, None, None
+        self._bad_chip = self._acquisition.bad_chip_samples
 
     def disarm(self) -> None:
         """The operator disarms, which also ends all re-arming."""
@@ -128,7 +136,7 @@ class Arming:
             self._troubled, self._well_from = False, head
         self._report("the source" if self.wanted and not self._barred else "command")
         if health.armed or not self.wanted or self._stimulator.dose.spent or head < self._baseline:
-            self.lost = None
+            self.lost, self._owed = None, self._owed and not health.armed
             return
         if self._owed and not (self.lost or self._barred):
             if may_arm:

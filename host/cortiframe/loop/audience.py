@@ -41,7 +41,8 @@ class Audience:
         """
         for seat in self._seats:
             for item in items:
-                seat.put(item)
+                if seat.wants_blocks or not isinstance(item, Block):
+                    seat.put(item)
             if ahead or (fast and seat.lagging):
                 seat.let_catch_up()
 
@@ -65,7 +66,7 @@ class _Seat:
         self._listener, self._most_scans, self._warn = listener, most_scans, warn
         self._name = type(listener).__name__
         handler = getattr(getattr(listener, "on_block", None), "__func__", None)
-        self._wants_blocks = handler is not Listener.on_block
+        self.wants_blocks = handler is not Listener.on_block
         self._queue: SimpleQueue[Block | Event | None] = SimpleQueue()
         self._scans_in = self._scans_out = self._events_in = self._events_out = 0
         self._missed: Event | None = None
@@ -91,7 +92,7 @@ class _Seat:
             return
         if not isinstance(item, Block):
             self._put_event(item)
-        elif self._wants_blocks:
+        else:
             # Once it has missed a block, it must make room for many, not for one at a time.
             room = self._most_scans / 2 if self._missed else self._most_scans
             if self._scans_in - self._scans_out > room:

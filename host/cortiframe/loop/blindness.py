@@ -45,7 +45,7 @@ class BlindTime:
 
     def saw(self, sample: int) -> None:
         """The model could use the samples up to this one."""
-        if self.cause and sample - self._stop > self._bridge:
+        if sample - self._stop > self._bridge:
             self.close()
 
     def close(self) -> None:

@@ -1,47 +1,74 @@
 """One turn of the loop: read, classify, answer, look after the arming, then tell the listeners."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
 
 from cortiframe._core.decisions import Decision
-from cortiframe._core.stimuli import Rule, Stimulus
+from cortiframe._core.stimuli import Limits, Rule, Stimulus
 from cortiframe.errors import CortiframeError
 from cortiframe.loop.acquisition import Acquisition
 from cortiframe.loop.arming import Arming
 from cortiframe.loop.audience import Audience
 from cortiframe.loop.counters import Counters
+from cortiframe.loop.disk_watch import DiskWatch
 from cortiframe.loop.electrode_check import ElectrodeCheck
 from cortiframe.loop.journal import Journal
-from cortiframe.loop.live_path import LivePath
+from cortiframe.loop.listener import Listener
+from cortiframe.loop.live_path import Classifier, LivePath
 from cortiframe.loop.reordering import InOrder
 from cortiframe.loop.stimulator import Stimulator
 from cortiframe.loop.yoke import Yoke
+from cortiframe.recording import Recorder
 from cortiframe.streams import Block, Event, Source
 
 _POLL_S = 0.02
 _FAILED = "error in the rule or model"
 
 
-@dataclass(kw_only=True)
 class Cycle:
-    source: Source
-    acquisition: Acquisition
-    journal: Journal
-    order: InOrder
-    path: LivePath | None
-    labels: Sequence[str]
-    rule: Rule | None
-    yoke: Yoke | None
-    stimulator: Stimulator
-    arming: Arming
-    electrodes: ElectrodeCheck
-    audience: Audience
-    counters: Counters = field(default_factory=Counters)
-    failure: Exception | None = None
-    ending: bool = False
+    """Holds the parts of a run, and turns them. `Rig` describes the settings."""
 
-    def __post_init__(self) -> None:
-        self.acquisition.review = self._review
+    def __init__(
+        self,
+        source: Source,
+        recorder: Recorder | None,
+        *,
+        classifier: Classifier | None,
+        labels: Sequence[str],
+        rule: Rule | None,
+        yoke: Yoke | None,
+        limits: Limits,
+        listeners: Iterable[Listener],
+        seed: int,
+        rearm: int,
+        baseline_s: float,
+        blank_ms: float,
+        hold_ms: float,
+    ) -> None:
+        info = source.info
+        self.source, self.labels, self.rule, self.yoke = source, labels, rule, yoke
+        self.acquisition = acquisition = Acquisition(source, recorder, self._review)
+        self.journal = journal = Journal(acquisition)
+        self.disk = DiskWatch(recorder, journal.warn)
+        self.order = InOrder(hold_ms * info.rate_hz / 1000)
+        blanked = classifier is not None or yoke
+        self.path = LivePath(classifier, info, blank_ms, journal.note) if blanked else None
+        self.stimulator = Stimulator(source, acquisition, journal, limits, seed)
+        self.arming = Arming(source, acquisition, journal, self.stimulator, rearm, baseline_s)
+        self.electrodes = ElectrodeCheck(info)
+        self.audience = Audience(listeners, info, journal.warn)
+        self.counters = Counters()
+        self.failure: Exception | None = None
+        self.ending = False
+
+    def start(self) -> None:
+        self.acquisition.start()
+        self.disk.start()
+        with self.acquisition.lock:
+            self.arming.start()
+
+    def close(self) -> None:
+        self.disk.close()
+        self.acquisition.close()
 
     def step(self) -> list[Decision]:
         ready = []
@@ -53,9 +80,9 @@ class Cycle:
                 ready += self.order.lose(*item.span)
             elif item.kind == "channel":
                 self.electrodes.hear(item)
-        self.journal.news += items
+        self.journal.news.extend(items)
         decisions = self._analyse(ready)
-        if not self.ending:
+        if (self.yoke or not self.arming.settled) and not self.ending:
             self._steer()
         self.publish()
         return decisions

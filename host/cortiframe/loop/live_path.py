@@ -49,7 +49,8 @@ class LivePath:
         self._settled_at = _RESTART_S * info.rate_hz
 
     def process(self, block: Block) -> Iterator[Decision]:
-        self.pass_over(block.start, _MISSING)
+        if block.start > self._seen:
+            self.pass_over(block.start, _MISSING)
         # The marks are the highest bits, so the largest flag shows whether any is set.
         marked = block.start < self._blank_until or max(block.flags.tolist()) >= STIMULATING
         for part in self._usable(block) if marked else (block,):
@@ -101,7 +102,7 @@ class LivePath:
         new, self._unusable = unusable - self._unusable, unusable
         if new and part.start >= self._settled_at:
             self.blind.add(max(part.start, part.stop - new), part.stop, "bad channels or noise")
-        else:
+        elif self.blind.cause:
             self.blind.saw(part.stop)
         if part.stop >= self._look_at:
             self._look_at = part.stop + LOOK_S * self._rate_hz

@@ -14,19 +14,10 @@ from cortiframe._core.types import PathLike
 from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.link import Device
-from cortiframe.loop.acquisition import Acquisition
-from cortiframe.loop.arming import Arming
-from cortiframe.loop.audience import Audience
 from cortiframe.loop.cycle import Cycle
-from cortiframe.loop.disk_watch import DiskWatch
-from cortiframe.loop.electrode_check import ElectrodeCheck
-from cortiframe.loop.journal import Journal
 from cortiframe.loop.listener import Listener
-from cortiframe.loop.live_path import LivePath
 from cortiframe.loop.preflight import check_gate, check_settings
-from cortiframe.loop.reordering import InOrder
 from cortiframe.loop.status import status_of
-from cortiframe.loop.stimulator import Stimulator
 from cortiframe.loop.yoke import Yoke
 from cortiframe.recording.writer import Recorder, check_recording_path
 from cortiframe.streams import Event, Source
@@ -149,32 +140,30 @@ class Rig:
             self._recorder = None if record is None else Recorder(record, info, stored, kept)
             if self._recorder:
                 stack.callback(self._recorder.close)
-            self._acquisition = acquisition = Acquisition(source, self._recorder)
-            stack.callback(acquisition.close)
-            self._journal = journal = Journal(acquisition)
-            self._disk = DiskWatch(self._recorder, journal.warn)
-            stack.callback(self._disk.close)
-            stimulator = Stimulator(source, acquisition, journal, limits, seed)
-            self._arming = Arming(source, acquisition, journal, stimulator, rearm, baseline_s)
-            self.electrodes = ElectrodeCheck(info)
-            self._cycle = Cycle(
-                source=source,
-                acquisition=acquisition,
-                journal=journal,
-                order=InOrder(hold_ms * info.rate_hz / 1000),
-                path=LivePath(stream, info, blank_ms, journal.note) if model or yoked else None,
+            self._cycle = cycle = Cycle(
+                source,
+                self._recorder,
+                classifier=stream,
                 labels=model.labels if model else (),
                 rule=rule,
                 yoke=yoked,
-                stimulator=stimulator,
-                arming=self._arming,
-                electrodes=self.electrodes,
-                audience=Audience(listeners, info, journal.warn),
+                limits=limits,
+                listeners=listeners,
+                seed=seed,
+                rearm=rearm,
+                **numbers,
             )
+            stack.callback(cycle.close)
             self._cleanup = stack.pop_all()
+        self.electrodes = cycle.electrodes
+        self._acquisition, self._arming, self._journal = (
+            cycle.acquisition,
+            cycle.arming,
+            cycle.journal,
+        )
         self._closed = False
         self._stopped_by: str | None = None
-        self._doubts = doubts
+        self._doubts = doubts + (yoked.doubts if yoked else [])
 
     def __enter__(self) -> Self:
         return self
@@ -304,10 +293,7 @@ class Rig:
         if self._stopped_by:
             self.close()
             return
-        acquisition.start()
-        self._disk.start()
-        with acquisition.lock:
-            self._arming.start()
+        cycle.start()
         while not self._stopped_by:
             yield from cycle.step()
             if acquisition.head >= acquisition.limit or self.source.done:
@@ -327,7 +313,7 @@ class Rig:
             ``armed_s``, ``blind_s`` and ``problems``, which lists the ways in which the run has not
             done its job, and the fields of `LinkHealth`. docs/api.md explains each.
         """
-        return status_of(self._cycle, self._disk, self._stopped_by)
+        return status_of(self._cycle, self._stopped_by)
 
     def close(self) -> None:
         """Disarm, fetch what is outstanding and close. Raises what went wrong on the way."""

@@ -4,7 +4,6 @@ from copy import copy
 from typing import Any
 
 from cortiframe.loop.cycle import Cycle
-from cortiframe.loop.disk_watch import DiskWatch
 from cortiframe_kernels import active_path
 
 _LONG_S = 60.0  # at a stretch, blind or waiting to be armed again
@@ -12,7 +11,7 @@ _BLIND_SHARE = 0.1  # or this much of the run, if that is at least...
 _LEAST_BLIND_S = 2.0
 
 
-def status_of(cycle: Cycle, disk: DiskWatch, stopped_by: str | None) -> dict[str, Any]:
+def status_of(cycle: Cycle, stopped_by: str | None) -> dict[str, Any]:
     """Safe from any thread, and shares nothing with the run."""
     source, acquisition, arming = cycle.source, cycle.acquisition, cycle.arming
     info, tally, path = source.info, cycle.counters, cycle.path
@@ -49,8 +48,8 @@ def status_of(cycle: Cycle, disk: DiskWatch, stopped_by: str | None) -> dict[str
         "rate_hz": info.rate_hz,
         "measured_rate_hz": source.clock.measured_rate_hz,
         **{name: copy(value) for name, value in vars(source.health).items()},
-        "recording": disk.path,
-        "disk_hours": disk.hours,
+        "recording": cycle.disk.path,
+        "disk_hours": cycle.disk.hours,
         "kernel": active_path(),
         "stopped_by": stopped_by,
     }

@@ -18,6 +18,7 @@ class Yoke:
         recording = open_recording(path)
         events, rate_hz = recording.events, recording.rate_hz
         self.duration_s = recording.duration_s
+        self.doubts = [f"the run to repeat, {path}: {text}" for text in recording.notes]
         decided = {d["decision"]: d["decided_sample"] for k, _, d in events if k == "decision"}
         pulses = {d["decision"]: d["pulses"] for k, _, d in events if k == "ended"}
         self._plan: deque[tuple[float, str, Stimulus]] = deque()
