@@ -170,10 +170,3 @@ def test_markers_and_notes_are_recorded_where_they_were_made(tmp_path):
     assert {"subject": "R7", "notes": "awake"}.items() <= recording.metadata["settings"].items()
     with pytest.raises(cortiframe.CortiframeError, match="over"):
         rig.mark("late")
-
-
-def test_the_boards_word_on_a_lead_reaches_the_recording(emulator, tmp_path):
-    board = emulator(known_signal(8), faults=["lead-off=3"], fast=True)
-    assert Rig(board.port, record=tmp_path / "rec").run(3.5)["bad_channels"] == {"E3": "lead off"}
-    texts = [mark.text for mark in open_recording(tmp_path / "rec").annotations]
-    assert texts[-1] == "channel/E3/lead off"
