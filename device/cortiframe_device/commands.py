@@ -7,6 +7,7 @@ from micropython import const
 
 from cortiframe_device.board import CEILINGS, Refusal
 from cortiframe_device.dose import Dose
+from cortiframe_device.events import NOW
 from cortiframe_device.quick import Quick, ticks_us
 from cortiframe_device.session import Session
 from cortiframe_protocol import messages as m
@@ -112,7 +113,7 @@ class Commands(Quick):
         if fields[6] != _NO_OUTPUT:
             outcome = int(self._gate.fire(message, taken))
         acted = int(ticks_us())
-        ahead = 0
+        ahead = int(NOW)
         if outcome == int(m.FIRED) or outcome == int(m.SHAMMED):
             acted = int(self._gate.onset())
             ahead = int(self._sampler.scans_before(acted))
@@ -139,7 +140,7 @@ class Commands(Quick):
 
     def _pong(self, fields: "Any") -> None:
         if self._events.has_room():
-            self._events.add(m.ECHO, 0, 0, (ticks_us() - fields[2]) & _TICKS, 0)
+            self._events.add(m.ECHO, 0, 0, (ticks_us() - fields[2]) & _TICKS, NOW)
 
     def _greet(self, size: int) -> None:
         command = self._port.command

@@ -10,6 +10,7 @@ from cortiframe_device.ring import Ring
 from cortiframe_protocol.messages import EVENT, LAYOUTS
 from cortiframe_protocol.viper import micropython, ptr32
 
+NOW = -1
 _SLOTS = const(64)
 _RESERVE = const(8)  # slots kept for the end of a stimulus and for disarming
 _REPEAT_MS = const(80)
@@ -49,7 +50,9 @@ class EventLog(Quick):
 
     @micropython.viper
     def add(self, event: int, code: int, decision: int, value: int, ahead: int):  # type: ignore[no-untyped-def]
-        """The event's sample lies `ahead` of the ring's head."""
+        """The event's sample lies `ahead` of the ring's head; or, with `NOW`, after all scans."""
+        if ahead < 0:
+            ahead = int(self._ring.arrived()) + int(self._ring.lapped)
         s = ptr32(self._state)
         slot = self._slots[s[_COUNT] & _SLOTS - 1]
         pack_into(_LAYOUT, slot, 0, EVENT, s[_COUNT], event, code, 0, decision, value)

@@ -7,7 +7,7 @@ from micropython import const
 
 from cortiframe_device.board import Refusal
 from cortiframe_device.dose import Dose
-from cortiframe_device.events import EventLog
+from cortiframe_device.events import NOW, EventLog
 from cortiframe_device.quick import Quick, ticks_ms, ticks_us
 from cortiframe_device.rp2_pulser import Pulser
 from cortiframe_protocol import messages as m
@@ -102,11 +102,11 @@ class Gate(Quick):
         s[_BEAT] = ticks_us()
         self._pulser.arm(timeout)
         s[_ARMED] = 1
-        self._events.add(m.WAS_ARMED, s[_SHAM], 0, 0, 0)
+        self._events.add(m.WAS_ARMED, s[_SHAM], 0, 0, NOW)
 
     def fault(self, cause: int, value: int) -> None:
         if self._events.has_room():  # scans carry their own evidence, so nothing goes unseen
-            self._events.add(m.FAULT, cause, 0, value, 0)
+            self._events.add(m.FAULT, cause, 0, value, NOW)
         self.disarm(cause)
 
     @micropython.viper
@@ -125,7 +125,7 @@ class Gate(Quick):
                 s[_LENGTH] = lasted if pulses else 0
             s[_PULSES] = pulses
             self._end()
-        self._events.add(m.WAS_DISARMED, cause, 0, 0, 0)
+        self._events.add(m.WAS_DISARMED, cause, 0, 0, NOW)
 
     @micropython.viper
     def beat(self):  # type: ignore[no-untyped-def]
@@ -251,5 +251,5 @@ class Gate(Quick):
 
     def _end(self) -> None:
         s = self._state
-        self._events.add(m.ENDED, 0, s[_ACTIVE], s[_PULSES], 0)
+        self._events.add(m.ENDED, 0, s[_ACTIVE], s[_PULSES], NOW)
         s[_ACTIVE] = 0

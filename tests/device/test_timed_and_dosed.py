@@ -91,3 +91,17 @@ def test_details_come_only_to_a_host_that_asks(host, wants):
         infos = [payload for payload in host.link.receive(0.1) if payload[0] == m.INFO]
     _, *details = m.tail(infos[0]).split(b"\0")
     assert [json.loads(text)["delay_ns"] for text in details] == [3_000_000] * len(wants)
+
+
+def test_the_end_of_a_stimulus_is_never_reported_before_its_last_scan(connect):
+    host = connect(8)
+    host.link.command(m.STOP)
+    host.link.command(m.CONFIGURE, 0, 0, 0, 40)  # long packets, so that scans wait unsettled
+    host.link.command(m.START)
+    host.arm()
+    host.listen(0.2)
+    for _ in range(5):
+        assert host.decide(width=7000) == m.FIRED
+        ended(host)
+    onsets, ends = ([e[2] for e in host.events if e[0] == kind] for kind in (m.ANSWERED, m.ENDED))
+    assert min(end - onset for onset, end in zip(onsets, ends, strict=True)) >= 3
