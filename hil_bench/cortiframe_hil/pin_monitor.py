@@ -60,6 +60,7 @@ class PinMonitor:
         self.out_of_policy: list[str] = []
         self.armed = False  #: the level of the armed LED
         self.armed_s = 0.0  #: how long it was on, up to when it last went off
+        self.armings = 0
         self._lit_us = 0.0
         self._life = -1
         self._period_us = period_us
@@ -107,6 +108,7 @@ class PinMonitor:
         """The armed LED goes on or off."""
         if self.armed:
             self.armed_s += (now_us - self._lit_us) / 1e6
+        self.armings += on
         self.armed, self._lit_us = on, now_us
 
     def overhear(self, message: tuple[int, ...]) -> None:
