@@ -62,6 +62,8 @@ class StatusLine(Listener):
     It goes by the clock, not by the samples, so it also shows a run that gets none.
     """
 
+    ignored_kinds = frozenset(("decision", "acknowledged", "stimulus", "sham", "ended", "skipped"))
+
     def __init__(self) -> None:
         self._in_place = bool(sys.stderr and sys.stderr.isatty())
         self._due = 0.0
@@ -90,7 +92,7 @@ class StatusLine(Listener):
             self._print("", keep=False)
 
     def _run(self) -> None:
-        while not self._stopping.wait(_TICK_S):
+        while not self._stopping.wait(_TICK_S if self._in_place else 1.0):
             if self._key.typing_since is None:
                 self._draw(monotonic())
 

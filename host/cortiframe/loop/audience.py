@@ -41,7 +41,7 @@ class Audience:
         """
         for seat in self._seats:
             for item in items:
-                if seat.wants_blocks or not isinstance(item, Block):
+                if seat.wants_blocks if isinstance(item, Block) else item.kind not in seat.ignored:
                     seat.put(item)
             if ahead or (fast and seat.lagging):
                 seat.let_catch_up()
@@ -67,6 +67,7 @@ class _Seat:
         self._name = type(listener).__name__
         handler = getattr(getattr(listener, "on_block", None), "__func__", None)
         self.wants_blocks = handler is not Listener.on_block
+        self.ignored = getattr(listener, "ignored_kinds", ())
         self._queue: SimpleQueue[Block | Event | None] = SimpleQueue()
         self._scans_in = self._scans_out = self._events_in = self._events_out = 0
         self._missed: Event | None = None

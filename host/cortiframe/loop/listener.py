@@ -12,6 +12,11 @@ class Listener:
     event, so that neither waiting nor changing them affects the run. One that falls 30 s behind
     gets ``dropped`` events in place of blocks. One that raises is dropped, and the run goes on.
 
+    Attributes
+    ----------
+    ignored_kinds : frozenset of str
+        Kinds of event that it need not be woken for, which saves processor time; by default none.
+
     Examples
     --------
     >>> from cortiframe import Listener
@@ -20,6 +25,8 @@ class Listener:
     ...         if event.kind == "stimulus":
     ...             print("stimulus at sample", event.sample)
     """
+
+    ignored_kinds: frozenset[str] = frozenset()
 
     def on_start(self, rig: Any) -> None:
         """Prepare, before the first sample. This may take its time, and its errors stop the run.
