@@ -53,6 +53,7 @@ class Ads1299(FrontEnd):
         self._clock: int = settings["clock_hz"]
         self._parts = parts_of(settings)
         self._srb2: bool = settings["reference"] == "srb2"
+        self._inverted = False
         self._shares_miso = len(self.selects) > 1 and not settings["chained"]
         self._excited = self._awake = False
         self.step = (4_500_000, 24 << 23)
@@ -103,7 +104,8 @@ class Ads1299(FrontEnd):
         self.test = {"test_scans": 512 >> code, "test_pa": _AC_PA} if source == IMPEDANCE else {}
 
     def timing(self, command_ns: int) -> "dict[str, int]":
-        return {"delay_ns": 3 * self.period_ns // 2}  # the sinc³ filter's; all channels at once
+        # The delay is the sinc³ filter's. All channels are sampled at once.
+        return {"delay_ns": 3 * self.period_ns // 2, "inverted": self._inverted}
 
     def start(self) -> None:
         self._wake()
@@ -172,7 +174,8 @@ class Ads1299(FrontEnd):
         clocks = chip == 0 and settings["clock"] == "first"
         bias = chip == 0 and settings["bias"]
         measures = _MUX[source] == 0
-        channel = gain_code << 4 | (self._srb2 and measures) << 3 | _MUX[source]
+        self._inverted = self._srb2 and measures  # the reference is on the positive input
+        channel = gain_code << 4 | self._inverted << 3 | _MUX[source]
         values = [
             0x90 | _CLK_EN * clocks | rate_code,  # CONFIG1
             0xD0,  # CONFIG2: the internal test signal

@@ -42,6 +42,7 @@ class Rhd2132(FrontEnd):
         super().__init__(settings, settings["cs"][: (settings["channels"] + 31) // 32], _BAUD, 0)
         self.take_pins()
         self.step = (195, 1000)
+        self._upper_hz = _UPPER[0][0]
         for chip, select in enumerate(self.selects):
             count = min(32, self.channels - 32 * chip)
             first = self.raw_bytes + 4  # the first result, two words on
@@ -66,6 +67,7 @@ class Rhd2132(FrontEnd):
             raise Refusal(f"the RHD2132 tests impedances at {_TEST_RATE} Hz")
         # The widest band that ends at or below 0.4 of the rate; half that hides the DAC's steps.
         upper = next(row for row in _UPPER if row[0] * (5000 if tests else 2500) <= rate_mhz)
+        self._upper_hz = upper[0]
         weaker = source & WEAKER
         # The DAC on, through 1 pF or 10 pF; its level; the channel.
         test = (0x49 if weaker else 0x59, _SINE[0], source & 31) if tests else (0, 0, 0)
@@ -99,7 +101,7 @@ class Rhd2132(FrontEnd):
 
     def timing(self, command_ns: int) -> "dict[str, int]":
         return {
-            "delay_ns": 0,
+            "delay_ns": 318_309_886 // self._upper_hz,  # a third-order Butterworth's: 1 / (pi f)
             "skew_ns": command_ns,
             "chip_channels": 32,
             "chip_skew_ns": (32 + _ROM_READS) * command_ns,

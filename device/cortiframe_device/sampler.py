@@ -74,7 +74,9 @@ class Sampler(Quick):
             )
 
     def timing(self) -> "dict[str, int]":
-        return self._front.timing(self._scanner.command_ns)
+        timing = self._front.timing(self._scanner.command_ns)
+        timing.update(self._settings.get("timing", {}))  # a bench that leaves the filters out
+        return timing
 
     def start(self) -> None:
         s = self._state

@@ -25,6 +25,7 @@ WIRING: dict[str, Any] = {
     "outputs": [6, 7, 8, 9],
     "armed_led": 25,
 }
+_REPORTED = {"delay_ns": "sinc3", "skew_ns": "skew"}
 _TICKS = 1 << 30
 _SPI_KEYS = ("sck", "mosi", "miso")
 _CHIPS = {"selects": 1, "chained": True, "clock": "external", "reference": "srb1", "bias": False}
@@ -53,6 +54,7 @@ def describe_board(
     precise: bool,
     own: dict[str, Any],
     impedances_kohm: ArrayLike,
+    effects: Sequence[str],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The board's rig.json, and the settings of the hardware around it, wired to match `own`."""
     # The ADS1299 divides its clock by a power of two: another rate takes another crystal.
@@ -68,6 +70,8 @@ def describe_board(
         "rate_hz": source.rate_hz,
         "channel_names": names if fits else [],
         "work_per_s": 10**8,  # this computer's, so that a file plays at its own rate
+        # The board must not report a delay or a skew that its samples do not have.
+        "timing": {key: 0 for key, effect in _REPORTED.items() if effect not in effects},
         "first_index": wrap(-int(faults.get("index-wrap", 0))),
     }
     for key in ("front_end", "channels"):

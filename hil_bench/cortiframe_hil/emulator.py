@@ -53,6 +53,7 @@ class Emulator:
         What the chips do to the signal: ``"sinc3"`` is the ADS1299's filter; ``"skew"`` is the
         RHD2132's sampling of one channel after another, and ``"high-pass"`` its 1 Hz filter.
         The source is then read 4 samples ahead, so a simulator answers a pulse that much later.
+        The board reports a delay and a skew only where its samples have them.
     rig : dict, optional
         Settings as in rig.json. The chips are wired to match them.
     impedances_kohm : float or sequence of float, default 0
@@ -114,6 +115,7 @@ class Emulator:
             precise=precise,
             own=rig or {},
             impedances_kohm=impedances_kohm,
+            effects=effects,
         )
         self._first_index: int = rig["first_index"]
         self._feed: int = bench["feed_scans"]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,8 @@ class Signal(ABC):
         Where the electrodes lie, in mm, if the source states it.
     skew_s : ndarray, shape (channels,), or None
         How long after its scan's time each channel was sampled, in s, if they took turns.
+    path : Path or None
+        The file that it was opened from, if any.
     left_out : dict of str to str
         Channels of the source that are not here, each with the reason.
     notes : list of str
@@ -82,6 +85,8 @@ class Signal(ABC):
     metadata : dict
         JSON-ready facts about the source: its format, start time, settings and versions.
     """
+
+    path: Path | None = None
 
     def __init__(
         self,

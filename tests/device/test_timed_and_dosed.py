@@ -90,7 +90,7 @@ def test_details_come_only_to_a_host_that_asks(host, wants):
     while not infos:
         infos = [payload for payload in host.link.receive(0.1) if payload[0] == m.INFO]
     _, *details = m.tail(infos[0]).split(b"\0")
-    assert [json.loads(text)["delay_ns"] for text in details] == [3_000_000] * len(wants)
+    assert [json.loads(text)["max_pulse_us"] for text in details] == [100_000] * len(wants)
 
 
 def test_the_end_of_a_stimulus_is_never_reported_before_its_last_scan(connect):

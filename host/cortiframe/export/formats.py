@@ -51,4 +51,10 @@ def export(
     if not signal.n_samples:
         raise CortiframeError("there are no samples to export")
     write = getattr(import_module(f"cortiframe.export.{name}"), f"write_{name}")
-    return list(write(signal, path, overwrite, progress or silent))
+    notes = list(write(signal, path, overwrite, progress or silent))
+    if signal.skew_s is not None:
+        notes.append(
+            "the channels were sampled in turn, and this file does not say so; for work on phase, "
+            "export cortiframe.analysis.undo_skew(recording)"
+        )
+    return notes

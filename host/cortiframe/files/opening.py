@@ -88,6 +88,7 @@ def open_signal(
         raise CortiframeError(
             f"{path} states its rate, {signal.rate_hz:g} Hz; leave out --rate {rate_hz:g}"
         )
+    signal.path = path
     return signal
 
 

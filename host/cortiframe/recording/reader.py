@@ -51,7 +51,7 @@ class Recording(Signal):
     """
 
     def __init__(self, path: PathLike, part: int = 1) -> None:
-        self.path = Path(path)
+        self.path: Path = Path(path)
         contents = _find_part(self.path, part)
         header = contents.header
         if header is None or not contents.index:
