@@ -19,6 +19,7 @@ from .frames import FrameDetector as FrameDetector
 from .link import Device as Device
 from .loop import Listener as Listener
 from .loop import Rig as Rig
+from .run_report import report_run as report_run
 from .signals import Annotation as Annotation
 from .signals import ArraySignal as ArraySignal
 from .signals import Signal as Signal

@@ -33,8 +33,7 @@ def test_every_sample_of_each_board_is_right(emulator, name):
     # Any current through the electrodes would show as an offset.
     device = Device(emulator(source, rig=rig, impedances_kohm=100, fast=True).port)
     _, uv = selftest._capture(device, 0.3)
-    sign = -1 if rig.get("reference") == "srb2" else 1
-    assert np.abs(uv - sign * source.uv[: len(uv)]).max() < 0.012
+    assert np.abs(uv - source.uv[: len(uv)]).max() < 0.012
 
 
 @pytest.mark.parametrize(

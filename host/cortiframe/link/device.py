@@ -4,6 +4,8 @@ import time
 from contextlib import suppress
 from time import perf_counter
 
+import numpy as np
+
 from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Stimulus
 from cortiframe.errors import CortiframeError
@@ -98,6 +100,7 @@ class Device(Source):
         )
         self.gate_features = frozenset(identity.details.get("features", ()))
         self._reconnect_s = reconnect_s
+        self._inverted = identity.details.get("inverted", False)
         self._holes = MissingSamples()
         self._answers = DecisionExchange(self.info.channel_names)
         self._dose = _NO_DOSE  # as the device holds it: the stimuli left, and those a minute
@@ -224,6 +227,8 @@ class Device(Source):
             scans = unpack_scans(payload, info.n_channels, info.sample_bytes, m.SAMPLES_HEADER)
         except ValueError:
             return
+        if self._inverted:  # the lowest count has no opposite
+            scans = np.minimum(-scans[0], (1 << 8 * info.sample_bytes - 1) - 1), scans[1]
         if self._restarted:
             self._place_restart(self._index(message[1]) + len(scans[1]) - 1, now)
         block = Block(self._index(message[1]), *scans)
