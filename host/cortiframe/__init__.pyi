@@ -6,6 +6,7 @@ from ._core.stimuli import Stimulus as Stimulus
 from .analysis import analyze as analyze
 from .classification import FrameClassifier as FrameClassifier
 from .classification import Model as Model
+from .classification import calibrate as calibrate
 from .classification import classify as classify
 from .classification import evaluate as evaluate
 from .classification import load_model as load_model

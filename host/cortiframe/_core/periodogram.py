@@ -13,12 +13,15 @@ def cut_windows(uv: Array, starts: Array, width: int) -> Array:
     return windows
 
 
-def transform(windows: Array, rate_hz: float) -> Array:
-    """Hann-tapered transforms along axis 1, scaled so that their squares are densities."""
+def transform(windows: Array, rate_hz: float, size: int | None = None) -> Array:
+    """Hann-tapered transforms along axis 1, scaled so that their squares are densities.
+
+    With `size`, each window is padded with zeros to that length.
+    """
     taper = np.hanning(windows.shape[1] + 1)[:-1]
     taper *= np.sqrt(2 / rate_hz / (taper @ taper))
-    spectra = fft.rfft(windows * taper.astype(windows.dtype)[:, None], axis=1)
-    spectra[:, [0] if len(taper) % 2 else [0, -1]] /= np.sqrt(2)
+    spectra = fft.rfft(windows * taper.astype(windows.dtype)[:, None], size, axis=1)
+    spectra[:, [0] if (size or len(taper)) % 2 else [0, -1]] /= np.sqrt(2)
     return spectra
 
 

@@ -8,6 +8,7 @@ from cortiframe.classification.scoring import Score, score_decisions
 from cortiframe.classification.stream import Stream
 
 if TYPE_CHECKING:
+    from cortiframe.classification.calibrating import calibrate
     from cortiframe.classification.estimator import FrameClassifier
     from cortiframe.classification.evaluation import Evaluation, evaluate
     from cortiframe.classification.training import train
@@ -18,6 +19,7 @@ __all__ = [
     "Model",
     "Score",
     "Stream",
+    "calibrate",
     "classify",
     "evaluate",
     "load_model",
@@ -29,6 +31,7 @@ __all__ = [
 _ON_FIRST_USE = {
     "Evaluation": "evaluation",
     "FrameClassifier": "estimator",
+    "calibrate": "calibrating",
     "evaluate": "evaluation",
     "train": "training",
 }

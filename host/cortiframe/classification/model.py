@@ -4,33 +4,38 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cortiframe._core.decisions import Decision
 from cortiframe._core.outputs import new_file
 from cortiframe._core.text import some
-from cortiframe._core.types import PathLike
+from cortiframe._core.types import Floats, PathLike, Span
 from cortiframe._core.validation import check_band, check_same_rate, check_stream
 from cortiframe.classification import modelfile
 from cortiframe.classification.freeman.stream import FreemanStream
 from cortiframe.classification.matched.stream import MatchedStream
 from cortiframe.classification.model_data import ModelData
+from cortiframe.classification.rhythm import stream as rhythm
+from cortiframe.classification.rhythm.timing import Timing
 from cortiframe.classification.stream import Stream
 from cortiframe.errors import CortiframeError
-from cortiframe.files import as_signal
+from cortiframe.files import as_signal, pick
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
 from cortiframe.recording import Recording
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
 
 _STREAMS: dict[str, Callable[..., Stream]] = {"matched": MatchedStream, "freeman": FreemanStream}
-METHODS = tuple(_STREAMS)
+METHODS = tuple(_STREAMS)  # those that `train` takes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(ModelData):
-    """What `train` learned. Get one from `train` or `load_model`.
+    """What `train` or `calibrate` learned. Get one from either, or from `load_model`.
 
     Parameters
     ----------
-    method : {"matched", "freeman"}
+    method : {"matched", "freeman", "rhythm"}
         The method that it decides by.
     labels : tuple of str
         Its classes.
@@ -50,6 +55,55 @@ class Model(ModelData):
         Facts about the training, such as its `notes`. They play no part in a decision.
     """
 
+    @property
+    def phases_deg(self) -> dict[str, float]:
+        """The labels that are aimed at a time ahead, each with its phase in degrees."""
+        phases = self.settings["phases_deg"] if self.method == rhythm.METHOD else ()
+        return dict(zip(self.labels, phases, strict=False))
+
+    @property
+    def cycle_s(self) -> float | None:
+        """The length in s of a rhythm model's mean cycle in the calibration, or None."""
+        return self.settings["cycle_s"] if self.method == rhythm.METHOD else None
+
+    def reference(
+        self, signal: Any, times_s: ArrayLike, *, artefacts: Sequence[Span] = ()
+    ) -> tuple[Floats, Floats]:
+        """Measure, with hindsight, the phase and amplitude that a rhythm model predicts.
+
+        The model's channels and weights give one signal, which passes forward and backward through
+        a second-order Butterworth band-pass and then a Hilbert transform, a part at a time.
+
+        Parameters
+        ----------
+        signal : Signal, mne.io.Raw or path-like
+            The recording. Its blanked samples are used as they were recorded.
+        times_s : array_like
+            Times from its first sample, in s.
+        artefacts : sequence of (int, int), optional
+            The start and stop of each run of samples to treat as a gap. A straight line stands in
+            for a gap of up to 0.7 cycles.
+
+        Returns
+        -------
+        phase_deg : ndarray
+            From 0 to 360, where 0 is the positive peak. It is NaN near an end, a longer gap or a
+            BAD annotation.
+        amplitude_uv : ndarray
+            In µV, and NaN at the same times.
+        """
+        from cortiframe.classification.rhythm.reference import reference_at  # needs SciPy
+
+        if self.method != rhythm.METHOD:
+            raise CortiframeError("only a rhythm model has a phase; make one with `calibrate`")
+        signal = as_signal(signal)
+        if (columns := self._columns(signal.channel_names)) is not None:
+            signal = pick(signal, [signal.channel_names[column] for column in columns])
+        weights = self.arrays["weights"] * self.settings["weight"]
+        timing = Timing(self.bands[0], signal.rate_hz)
+        z = reference_at(signal, weights, timing, times_s, artefacts)
+        return np.angle(z, deg=True) % 360, np.abs(z)
+
     def with_min_confidence(self, min_confidence: float) -> "Model":
         """Make a copy that abstains below another confidence.
 
@@ -66,7 +120,12 @@ class Model(ModelData):
         return replace(self, min_confidence=min_confidence)
 
     def stream(
-        self, *, rate_hz: float, channel_names: Sequence[str], uv_per_count: float
+        self,
+        *,
+        rate_hz: float,
+        channel_names: Sequence[str],
+        uv_per_count: float,
+        ahead_s: float = 0.0,
     ) -> Stream:
         """Start deciding on a source.
 
@@ -78,6 +137,9 @@ class Model(ModelData):
             The source's channels. The model's are found among them by name, in any order.
         uv_per_count : float
             The source's step in µV.
+        ahead_s : float, default 0.0
+            The delay to make up, in s: each phase is decided that much earlier than the model's own
+            lead asks. It may be 100 ms or a cycle, whichever is longer. Other labels ignore it.
 
         Returns
         -------
@@ -90,8 +152,10 @@ class Model(ModelData):
                 f"{uv_per_count:g} µV a count is outside the limit of "
                 f"{MIN_UV_PER_COUNT:g} to {MAX_UV_PER_COUNT:g}"
             )
-        columns = self._columns(tuple(channel_names))
-        return _STREAMS[self.method](self, columns, len(channel_names), rate_hz, uv_per_count)
+        source = (self._columns(tuple(channel_names)), len(channel_names), rate_hz, uv_per_count)
+        if self.method == rhythm.METHOD:
+            return rhythm.RhythmStream(self, *source, ahead_s)
+        return _STREAMS[self.method](self, *source)
 
     def _columns(self, names: tuple[str, ...]) -> list[int] | None:
         ours = self.channel_names
@@ -99,7 +163,7 @@ class Model(ModelData):
         missing = [name for name in ours if name not in names]
         if names == ours or (unnamed and missing and len(names) == len(ours)):
             return None
-        if unnamed and len(names) != len(ours):
+        if unnamed and len(names) != len(ours) and (missing or self.method != rhythm.METHOD):
             raise CortiframeError(
                 f"the model was trained on {len(ours)} channels, and the source has "
                 f"{len(names)}; choose the same with --channels, or train again"
@@ -180,7 +244,7 @@ def load_model(path: PathLike) -> Model:
 def read_model(path: PathLike, data: bytes | None = None) -> Model:
     """The model in a file, or in `data`, which came from the recording at `path`."""
     facts, arrays = modelfile.read(path, data)
-    if isinstance(facts.get("method"), str) and facts["method"] not in METHODS:
+    if isinstance(facts.get("method"), str) and facts["method"] not in (*METHODS, rhythm.METHOD):
         raise CortiframeError(
             f"{path} uses the method {facts['method']!r}, which this release lacks; "
             "upgrade cortiframe"
@@ -216,6 +280,7 @@ def stream_for(signal: Signal, model: Model) -> Stream:
         rate_hz=signal.rate_hz,
         channel_names=signal.channel_names,
         uv_per_count=signal.uv_per_count,
+        ahead_s=signal.metadata.get("settings", {}).get("ahead_s") or 0.0,
     )
 
 

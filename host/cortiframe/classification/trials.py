@@ -90,7 +90,7 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
         raise CortiframeError(
             f"--window {window[0]:g} {window[1]:g} must rise by {SHORTEST_S:g} s or more"
         )
-    signals = _alike(sources)
+    signals = alike(sources)
     _check_labels(signals, labels, window)
     trials, quiet, sound, dropped = [], [], [], 0
     for file, signal in enumerate(signals):
@@ -142,7 +142,8 @@ def cut(trials: Iterable[Trial], length: int) -> list[Trial]:
     return segments
 
 
-def _alike(sources: Any) -> list[Signal]:
+def alike(sources: Any) -> list[Signal]:
+    """One source or several as signals, which must share their rate and channels."""
     sources = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not sources:
         raise CortiframeError("there is nothing to learn from; give at least one file")

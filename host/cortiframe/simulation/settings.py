@@ -20,6 +20,7 @@ class Default:
     mains_uv = 20.0
     noise_uv = 0.0
     grid = (8, 8)
+    rhythm_uv = 60.0
 
 
 _DESCRIPTIONS = f"""\
@@ -54,7 +55,12 @@ evoked : EvokedResponse, optional
 rate_hz : float, optional
     The sampling rate, from 100 to 32,000 Hz; by default the species'.
 grid : tuple of int, default {Default.grid}
-    The array's rows and columns."""
+    The array's rows and columns.
+rhythm_hz : float, optional
+    Add a rhythm near this frequency, in Hz, that waxes and wanes. Its true phase is that of
+    ``Rhythm(rhythm_hz, rhythm_uv, seed)``.
+rhythm_uv : float, default {Default.rhythm_uv}
+    The rhythm's RMS in µV in the middle of the array. It is weaker towards the edges."""
 
 
 def describes_settings(target: _Documented) -> _Documented:

@@ -49,6 +49,8 @@ class SimulatedSignal(Signal):
         evoked: EvokedResponse | None = None,
         rate_hz: float | None = None,
         grid: tuple[int, int] = Default.grid,
+        rhythm_hz: float | None = None,
+        rhythm_uv: float = Default.rhythm_uv,
         stimulus_interval_s: float | None = None,
     ) -> None:
         given = locals()
@@ -119,6 +121,8 @@ def simulate(
     evoked: EvokedResponse | None = None,
     rate_hz: float | None = None,
     grid: tuple[int, int] = Default.grid,
+    rhythm_hz: float | None = None,
+    rhythm_uv: float = Default.rhythm_uv,
     stimulus_interval_s: float | None = None,
 ) -> ArraySignal:
     """Simulate ECoG with known frames, after Freeman (2006), and hold it in memory.

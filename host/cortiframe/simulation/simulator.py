@@ -16,6 +16,7 @@ from cortiframe.layout.geometry import grid_positions
 from cortiframe.signals import Annotation, default_names
 from cortiframe.simulation import noise, planting
 from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
+from cortiframe.simulation.rhythm import Rhythm
 from cortiframe.simulation.settings import Default, describes_settings
 from cortiframe.simulation.tissue import SPECIES, mixing_matrix
 
@@ -73,6 +74,8 @@ class Simulator:
         Where the electrodes lie, in mm.
     patterns : ndarray, shape (4, channels)
         The frames' amplitude patterns, each of RMS 1, in the order of `FRAME_LABELS`.
+    rhythm : Rhythm or None
+        The rhythm that `rhythm_hz` adds, with its true phase.
     position : int
         The number of scans read so far.
 
@@ -105,6 +108,8 @@ class Simulator:
         evoked: EvokedResponse | None = None,
         rate_hz: float | None = None,
         grid: tuple[int, int] = Default.grid,
+        rhythm_hz: float | None = None,
+        rhythm_uv: float = Default.rhythm_uv,
     ) -> None:
         _choice("species", species, tuple(SPECIES))
         _choice("state", state, STATES)
@@ -164,6 +169,10 @@ class Simulator:
         self._hum = mains_uv * hum_rng.uniform(0.5, 1.5, n_channels)
         self._evoked = evoked or EvokedResponse()
         self._topography = evoked_topography(self.positions_mm)
+        self.rhythm = None
+        if rhythm_hz is not None:
+            self.rhythm = Rhythm(rhythm_hz, rhythm_uv, seed)
+            check_band((rhythm_hz / 2, 1.25 * rhythm_hz), rate)
         self._response = np.zeros(0)  # what is still to come of the responses begun
         self._n_stimuli = 0
         self._made = 0
@@ -260,6 +269,8 @@ class Simulator:
             self._planting = next(self._to_plant)
         if self._sigmoid is not None:
             uv = self._sd_uv * wave_to_pulse(uv / self._sd_uv, self._sigmoid)
+        if self.rhythm is not None:
+            uv += np.outer(self.rhythm.uv(np.arange(first, stop) / self.rate_hz), self._topography)
         if self._mains_hz is not None:
             cycles = np.arange(first, stop) * self._mains_hz / self.rate_hz % 1.0
             uv += np.outer(np.sin(2 * np.pi * cycles), self._hum)

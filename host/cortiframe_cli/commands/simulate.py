@@ -51,6 +51,10 @@ def simulate(
     evoked_uv: Annotated[float, Option(help="Peak of the first evoked response.")] = 150.0,
     evoked_jitter: Annotated[float, Option(metavar="MS", help="SD of its latency.")] = 8.0,
     habituation: Annotated[float, Option(help="Share of the peak lost in the end.")] = 0.4,
+    rhythm: Annotated[
+        float | None, Option(metavar="HZ", help="Add a rhythm that waxes and wanes.")
+    ] = None,
+    rhythm_uv: Annotated[float, Option(help="The rhythm's RMS, mid-array.")] = 60.0,
     wave: Annotated[
         str | None, Option(metavar="cone|plane|vortex", help="Plant phase patterns instead.")
     ] = None,
@@ -78,6 +82,8 @@ def simulate(
     if unused := sorted(typed - _WAVE_OPTIONS - _COMMON if wave else typed & _WAVE_OPTIONS):
         option = "--" + unused[0].replace("_", "-")
         raise CortiframeError(f"{option} has no effect {'with' if wave else 'without'} --wave")
+    if "rhythm_uv" in typed and rhythm is None:
+        raise CortiframeError("--rhythm-uv has no effect without --rhythm")
     signal: Signal
     if wave:
         signal = simulate_waves(
@@ -107,6 +113,8 @@ def simulate(
             mains_hz=mains_hz,
             mains_uv=mains_uv,
             noise_uv=noise_uv,
+            rhythm_hz=rhythm,
+            rhythm_uv=rhythm_uv,
             stimulus_interval_s=stimulus_every,
             evoked=EvokedResponse(
                 peak_uv=evoked_uv, jitter_ms=evoked_jitter, habituation=habituation

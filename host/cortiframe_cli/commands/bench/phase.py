@@ -1,0 +1,63 @@
+"""`cortiframe bench phase`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from cortiframe_cli import console, options
+
+
+def phase(
+    data: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder with eegmmidb/ and rhythms/; else only a sine."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the phase that rhythm models reach, beside meegkit's ecHT, and spindles hit."""
+    from cortiframe_benchmarks.phase.measure import measure
+
+    with console.progress() as progress:
+        result = measure(data, progress)
+    console.emit(result, _text(result), as_json=as_json)
+
+
+def _score(score: dict[str, float]) -> str:
+    return f"{score['sd_deg']:.1f} {score['bias_deg']:+.1f} ({score['pulses']})"
+
+
+def _text(result: dict[str, Any]) -> str:
+    from cortiframe_benchmarks.phase.recordings import DESIGNED_ON
+
+    rows = [
+        (
+            row["name"] + "*" * (row["name"] == DESIGNED_ON) + "?" * (not row["has_rhythm"]),
+            *(_score(row[name]) for name in ("ours", "echt", "hum", "every_cycle")),
+        )
+        for row in result["recordings"]
+    ]
+    targets = [
+        (
+            row["kind"],
+            f"{row['sd_deg']:.1f} of {row['most_sd_deg']}",
+            f"{row['bias_deg']:.1f} of {row['most_bias_deg']}",
+            "met" if row["met"] else "MISSED",
+        )
+        for row in result["targets"]
+    ]
+    parts = [
+        console.table(("recording", "ours", "ecHT", "ours, late hum", "ours, every cycle"), rows),
+        "Circular SD and bias in degrees (pulses), 10 ms ahead, on the stronger half, on data that\n"
+        "the calibration did not include. Late hum: 5 SD, the worse of 50 and 60 Hz. Every cycle:\n"
+        "each pulse adds an artefact, and is blanked.\n"
+        "* The method was designed on this recording. ? `calibrate` found no clear rhythm.",
+        console.table(("median", "SD", "bias", "target"), targets),
+    ]
+    if spindles := result["spindles"]:
+        parts.append(
+            f"Spindles: {spindles['hit']:.0%} of {spindles['marked']} hit, a median "
+            f"{spindles['median_delay_ms']:.0f} ms after onset, with "
+            f"{spindles['false_a_minute']:.1f} false a minute."
+        )
+    return "\n\n".join(parts)
