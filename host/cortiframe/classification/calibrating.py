@@ -65,7 +65,7 @@ def calibrate(
         The least time, in ms, from a phase decision to the time that it aims at.
     quantile : float, optional
         Decide only while the amplitude, or He, is over this quantile of the calibration's. By
-        default 0.5 for a phase, 0.9 for a burst and 0.8 for frames. At 0 every cycle counts.
+        default 0.5 for a phase, 0.95 for a burst and 0.8 for frames. At 0 every cycle counts.
     progress : callable, optional
         Called with the name of the present step and the share of it that is done, 0 to 1.
 

@@ -24,7 +24,7 @@ from cortiframe.classification.rhythm.spectrum import Spectrum, measure
 from cortiframe.classification.rhythm.timing import Timing
 from cortiframe_kernels.rhythm import MAX_TAP, TAP_BITS
 
-PHASE_QUANTILE, BURST_QUANTILE = 0.5, 0.9
+PHASE_QUANTILE, BURST_QUANTILE = 0.5, 0.95
 _BURST_CYCLES = 2.0  # the least duration
 _MOST_AHEAD_S = 0.1  # or a cycle, if that is longer
 _LEADS_A_CYCLE = 24
