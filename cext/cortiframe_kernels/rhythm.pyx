@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """The rhythm method's live path: counts in, phase crossings and bursts out, all in integers.
 
-The channels are summed with weights, bridged across short gaps, decimated and differenced. Filters
+The channels are summed with weights, decimated, differenced and bridged across short gaps. Filters
 on those differences give the band's analytic signal at two coming times and at one past time, and
 the part of the newest sample that its past does not predict. Shifts round down.
 """
@@ -56,8 +56,9 @@ cdef Polar polar(int64_t x, int64_t y) noexcept nogil:
 cdef class Tracker:
     """`weights` are Q14. A step of their sum, times `gain`, over 2^`shift`, is in 1/256 units.
 
-    `taps` are Q16, newest first, in seven rows: the real and imaginary parts for the earliest time
-    that may be aimed at, for one decimated sample later, and for bursts; then the unpredicted part.
+    `taps` are Q16, newest first, in eight rows: the real and imaginary parts for the earliest time
+    that may be aimed at, for one decimated sample later, and for bursts; then the unpredicted part,
+    and the hum in the next difference.
     `phases` are in 2^-32 turns. `usual` is each channel's mean absolute step, in 1/256 counts.
     `bridge`, `flat` and `pace` count scans; the other lengths count decimated samples.
     """
@@ -67,6 +68,7 @@ cdef class Tracker:
     cdef int64_t gain, shift, decimation, bridge, flat, pace, watched, spacing
     cdef int64_t threshold, burst_threshold, burst_length, spike, noise, loud
     cdef int64_t position, filling, since_bridge, blind, unrest, above, below, clock
+    cdef int64_t spoiling, guessed, owed  # of a bridge: samples to come, samples so far, their error
     cdef uint64_t height, rising, falling, carried, before  # only their differences matter
     cdef bint started, filled_once, stuck, bursting
     cdef int64_t[::1] weights, usual, last, still, level, phases, armed, free_at
@@ -82,7 +84,7 @@ cdef class Tracker:
         if not (weights.ndim == 1 and 1 <= len(weights) <= 1024 and usual.shape == weights.shape
                 and abs(weights).max() <= 1 << WEIGHT_BITS):
             raise ValueError("the weights do not fit the channels")
-        if not (taps.ndim == 2 and len(taps) == 7 and 1 <= taps.shape[1] <= MAX_TAPS
+        if not (taps.ndim == 2 and len(taps) == 8 and 1 <= taps.shape[1] <= MAX_TAPS
                 and abs(taps).max() <= LIMIT):
             raise ValueError("the taps have the wrong shape or size")
         if not (1 <= gain <= 1 << GAIN_BITS and 0 <= shift <= 62 and 0 <= bridge <= 1 << 24
@@ -114,21 +116,17 @@ cdef class Tracker:
         if counts.shape[1] != self.n or not self.position <= start < 2**62:
             raise ValueError("the block has other channels, or does not follow the last")
         cdef Py_ssize_t i
-        cdef int64_t rise, gap, k
-        cdef uint64_t origin
+        cdef int64_t rise, gap
         self.found = []
         for i in range(counts.shape[0]):
             gap = start + i - self.position
             rise = self.take(&counts[i, 0])
-            if gap > self.bridge or not self.started:
+            if not self.started or gap + self.guessed * self.decimation * (gap > 0) > self.bridge:
                 self.restart(start + i)
                 rise = 0
-            elif gap:
-                origin = self.height
-                for k in range(1, gap + 1):
-                    self.since_bridge = 0
-                    self.push(origin + <uint64_t>(rise * k // (gap + 1)), False)
-                self.height = origin
+            while self.position < start + i:
+                self.spoiling = 2 + (self.decimation > 1)  # the window and the difference reach on
+                self.push(self.height, False)
             self.push(self.height + <uint64_t>rise, True)
         return self.found
 
@@ -149,6 +147,7 @@ cdef class Tracker:
     cdef void restart(self, int64_t position) noexcept:
         self.started, self.position = True, position
         self.height = self.rising = self.falling = self.carried = self.before = 0
+        self.spoiling = self.guessed = self.owed = 0
         self.filling = self.length + 2
         self.history[:] = 0
         self.armed[:] = 0
@@ -165,12 +164,33 @@ cdef class Tracker:
             step = <int64_t>(total - self.before) // (self.decimation * self.decimation)
             self.before, self.carried = total, self.rising
             self.rising = self.falling = 0
-            self.newest = (self.newest if self.newest else self.length) - 1
-            self.history[self.newest] = self.history[self.newest + self.length] = <int32_t>clip(
-                (step + (1 << FINE - 1)) >> FINE, LIMIT)
-            self.decide(real)
+            self.remember(clip((step + (1 << FINE - 1)) >> FINE, LIMIT))
+            self.decide(real and not self.spoiling)
         self.position += 1
         return 0
+
+    cdef void remember(self, int64_t step) noexcept:
+        """Across a gap only the hum runs on, since the filters' zeros need it whole. When the gap
+        ends, a straight line is added, which makes the hum meet the signal again."""
+        cdef int64_t guess = clip(self.filtered(7) >> 16, LIMIT) if self.spoiling else step, share
+        cdef Py_ssize_t i
+        self.newest = (self.newest if self.newest else self.length) - 1
+        self.store(0, guess)
+        if not self.spoiling:
+            return
+        self.spoiling, self.since_bridge = self.spoiling - 1, 0
+        self.guessed, self.owed = self.guessed + 1, self.owed + step - guess
+        if not self.spoiling:
+            for i in range(min(self.guessed, self.length)):
+                share = self.owed // (self.guessed - i)
+                self.owed -= share
+                self.store(i, self.history[self.newest + i] + share)
+            self.guessed = self.owed = 0
+
+    cdef void store(self, Py_ssize_t age, int64_t step) noexcept:
+        """The history is held twice over, so that a filter reads it in one run."""
+        cdef Py_ssize_t at = (self.newest + age) % self.length
+        self.history[at] = self.history[at + self.length] = <int32_t>clip(step, LIMIT)
 
     cdef int64_t filtered(self, Py_ssize_t row) noexcept:
         cdef const int32_t *taps = &self.taps[row, 0]
