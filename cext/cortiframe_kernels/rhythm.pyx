@@ -2,7 +2,7 @@
 """The rhythm method's live path: counts in, phase crossings and bursts out, all in integers.
 
 The channels are summed with weights, decimated, differenced and bridged across short gaps. Filters
-on those differences give the band's analytic signal at two coming times and at one past time, and
+on those differences give the band's analytic signal at two coming times and at the present, and
 the part of the newest sample that its past does not predict. Shifts round down.
 """
 

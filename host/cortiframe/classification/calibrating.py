@@ -56,7 +56,7 @@ def calibrate(
         Their labels are ``phase0``, ``phase90`` and so on. By default 0, unless `burst` or
         `frames` is set.
     burst : bool, default False
-        Decide ``burst`` once the amplitude has been high for two cycles.
+        Decide ``burst`` once the amplitude has been high for 1.5 cycles.
     frames : bool, default False
         Decide ``frame`` once He has been high for 20 ms, instead of any phase or burst.
     laplacian : bool, default False
@@ -65,7 +65,7 @@ def calibrate(
         The least time, in ms, from a phase decision to the time that it aims at.
     quantile : float, optional
         Decide only while the amplitude, or He, is over this quantile of the calibration's. By
-        default 0.5 for a phase, 0.95 for a burst and 0.8 for frames. At 0 every cycle counts.
+        default 0.5 for a phase, 0.94 for a burst and 0.8 for frames. At 0 every cycle counts.
     progress : callable, optional
         Called with the name of the present step and the share of it that is done, 0 to 1.
 

@@ -33,7 +33,7 @@ def calibrate(
     lead_ms: Annotated[float, Option(help="Decide each phase at least this early.")] = 10.0,
     quantile: Annotated[
         float | None,
-        Option(help="Decide only above it: 0.5 for a phase, 0.95 for a burst, 0.8 for frames."),
+        Option(help="Decide only above it: 0.5 for a phase, 0.94 for a burst, 0.8 for frames."),
     ] = None,
     rate: options.Rate = None,
     unit: options.Unit = None,

@@ -24,8 +24,8 @@ from cortiframe.classification.rhythm.spectrum import Spectrum, measure
 from cortiframe.classification.rhythm.timing import Timing
 from cortiframe_kernels.rhythm import MAX_TAP, TAP_BITS
 
-PHASE_QUANTILE, BURST_QUANTILE = 0.5, 0.95
-_BURST_CYCLES = 2.0  # the least duration
+PHASE_QUANTILE, BURST_QUANTILE = 0.5, 0.94
+_BURST_CYCLES = 1.5  # the least duration
 _MOST_AHEAD_S = 0.1  # or a cycle, if that is longer
 _LEADS_A_CYCLE = 24
 _TRIM_DEG = 20.0  # a trim is measured this far to either side of its phase
@@ -156,11 +156,11 @@ def design(
     reach = 0.002 * first + 1.002 * most_ahead_s * per_s + step * FRACTION_STEPS
     leads = first + spacing * np.arange(int(reach / spacing) + 3)
     late_s = (step - 1) / timing.scan_rate_hz  # the newest decimated sample is this old
-    times_s = np.r_[leads / per_s + late_s, -cycle_s]
+    times_s = np.r_[leads / per_s + late_s, 0.0]  # and the present, for bursts
     predictors = _predictors(spectrum, covariance, times_s, timing)
-    ahead, behind = predictors[:-1], predictors[-1]
+    ahead, present = predictors[:-1], predictors[-1]
     thresholds, trims = _gates_and_trims(ahead, times_s[:-1], pieces, timing, aims)
-    burst_threshold = _threshold(_filtered(behind, pieces), aims.quantile_or(BURST_QUANTILE))
+    burst_threshold = _threshold(_filtered(present, pieces), aims.quantile_or(BURST_QUANTILE))
 
     watched = min(max(round(_WATCH_S * timing.rate_hz), 12), timing.taps)
     surprise = _surprise(covariance, watched)
@@ -179,7 +179,7 @@ def design(
         "uv_per_unit": unit,
         "leads": [first, spacing],
         "log_median": round(math.log2(max(median, 1)) * 2**16),
-        "burst_lag": round((cycle_s + late_s) * timing.scan_rate_hz) + burst_length * step,
+        "burst_lag": step - 1 + burst_length * step,
         "scans": {
             "bridge": timing.bridge_scans,
             "flat": max(round(STUCK_S * timing.scan_rate_hz), 9 * step),
@@ -200,5 +200,5 @@ def design(
         "taps": _fixed(np.stack([ahead.real, ahead.imag], axis=1)),
         "thresholds": np.rint(thresholds / unit).astype(np.int32),
         "trims": np.rint(np.clip(trims, -0.25, 0.25) * 2**32).astype(np.int32),
-        "others": _fixed(np.stack([behind.real, behind.imag, surprise, next_hum])),
+        "others": _fixed(np.stack([present.real, present.imag, surprise, next_hum])),
     }

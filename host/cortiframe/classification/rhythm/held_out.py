@@ -66,6 +66,6 @@ def held_out(
             reached = np.angle(analytic_at(z, places[phases], timing), deg=True)
             errors += list((reached - np.array(aims.phases_deg)[index[phases]] + 180) % 360 - 180)
             found += list(margins(amplitude[phases], settings))
-            middle = at[kept & (index == BURST)] - settings["limits"]["burst_length"]
+            middle = at[kept & (index == BURST)] - settings["limits"]["burst_length"] // 2
             bursts += list(np.abs(z[middle]) > settings["limits"]["burst_threshold"] * unit)
     return HeldOut(np.array(errors), np.array(found), bursts, unseen)

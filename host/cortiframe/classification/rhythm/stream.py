@@ -89,6 +89,8 @@ class RhythmStream(Stream):
         n_labels = self._n_phases + bool(settings["limits"]["burst_length"])
         if len(arrays["weights"]) != len(model.channel_names) or len(model.labels) != n_labels:
             raise ValueError("the tables do not fit the channels or the labels")
+        if not len(arrays["taps"]) == len(arrays["thresholds"]) == len(arrays["trims"]):
+            raise ValueError("the tables differ in their leads")
         if not self._n_phases:
             ahead_s = 0.0  # a burst is reported as soon as it is known
         if not 0 <= ahead_s <= settings["most_ahead_s"]:
