@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
-from cortiframe import Annotation, calibrate, simulate
+from cortiframe import Annotation, ArraySignal, calibrate, simulate
 from cortiframe_benchmarks.phase import measure, pulses, recordings, scoring
 
 
@@ -38,6 +39,14 @@ def test_hum_and_a_pulse_at_every_cycle_cost_little_even_together():
             assert score["sd_deg"] < plain["sd_deg"] + most
             assert abs(score["bias_deg"]) < abs(plain["bias_deg"]) + most
             assert 0.85 < score["pulses"] / plain["pulses"] < 1.1
+
+
+def test_blanking_does_not_ring_on_a_noisy_signal_with_an_empty_upper_spectrum(data):
+    slow = recordings.read(data / "eegmmidb/S002R02.edf", "Oz")
+    signal = ArraySignal(resample_poly(slow.uv, 25, 16), 250)
+    model, truth = calibrate(signal, (8, 13)), scoring.Truth(signal, (8, 13))
+    plain, blanked = (truth.score(run(model, signal)) for run in (pulses.replayed, pulses.blanked))
+    assert blanked["sd_deg"] < plain["sd_deg"] + 3
 
 
 def test_the_closed_loop_blanks_after_each_pulse():

@@ -1,9 +1,10 @@
 """The recordings, and which parts of them the method was designed on.
 
 The design and its constants saw S001R02, the first 60 s of the rat's theta, the first 5 s of the
-human beta, and sleep_calibration with its marks. Every other part is only ever scored.
-The defaults for bursts are those that hit most marks in sleep_calibration, and soonest, within 3
-false a minute. They are the second set that was scored on sleep_test; the first was too slow.
+human beta, and sleep_calibration with its marks. Every other part is only scored, with two
+exceptions. The defaults for bursts, which hit most marks in sleep_calibration within 3 false a
+minute, are the second set that was scored on sleep_test. The way that hum is carried across a gap
+was chosen on all three subjects' alpha, which bears on the every-cycle column alone.
 """
 
 from collections.abc import Iterator

@@ -44,7 +44,7 @@ def calibrate(
     from cortiframe import classification
     from cortiframe.files import open_signal
 
-    (passed,) = options.parse_bands([band]) or ()
+    passed = (options.parse_bands([band]) or [])[0]
     protect_inputs(files, [out])
     check_new(out, overwrite=overwrite)
     signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]

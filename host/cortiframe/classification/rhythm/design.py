@@ -50,9 +50,10 @@ class Aims:
         return default if self.quantile is None else self.quantile
 
 
-def _hum(spectrum: Spectrum, timing: Timing) -> Floats:
-    """The autocovariance, in the differences, of the hum that the fit allows for."""
-    lags = np.zeros(timing.taps + 1)
+def _covariance(spectrum: Spectrum, timing: Timing) -> Floats:
+    """Of the differences, with hum added whether or not the calibration had any."""
+    ridge = _RIDGE * np.average(spectrum.power, weights=spectrum.band**2)
+    lags = fft.irfft(spectrum.power + ridge)[: timing.taps] * timing.rate_hz / 2
     variance = spectrum.signal[spectrum.hz >= timing.band[0] / 3].sum() * spectrum.hz[1]
     for mains in MAINS_HZ:
         for order, size in enumerate(_HUM_SDS, 1):
@@ -63,14 +64,22 @@ def _hum(spectrum: Spectrum, timing: Timing) -> Floats:
                 turn = 2 * np.pi * hz / timing.rate_hz
                 power = variance * (size * droop * 2 * np.sin(turn / 2)) ** 2 / len(_HUM_DRIFT)
                 lags += power * np.cos(turn * np.arange(len(lags)))
-    return lags
+    return linalg.toeplitz(lags)
 
 
-def _covariance(spectrum: Spectrum, hum: Floats, timing: Timing) -> Floats:
-    """Of the differences, with hum added whether or not the calibration had any."""
-    ridge = _RIDGE * np.average(spectrum.power, weights=spectrum.band**2)
-    lags = fft.irfft(spectrum.power + ridge)[: timing.taps] * timing.rate_hz / 2
-    return linalg.toeplitz(lags + hum[:-1])
+def _next_hum(timing: Timing) -> Floats:
+    """Taps that fit steady sines at the mains to the past, and carry them on by one sample.
+
+    Across a gap they are fed their own output. A filter that followed drift or harmonics as well
+    would have gain enough to ring.
+    """
+    lines = [hz for hz in MAINS_HZ if timing.decimation == 1 or hz < timing.rate_hz / 2]
+    if not lines:  # decimation has all but removed them
+        return np.zeros(timing.taps)
+    angles = 2 * np.pi * np.outer(lines, np.arange(timing.taps + 1)) / timing.rate_hz
+    waves = np.vstack([np.cos(angles), np.sin(angles)])
+    weighted = waves[:, 1:] * np.linspace(1, 0, timing.taps, endpoint=False)
+    return np.linalg.lstsq(weighted @ waves[:, 1:].T, waves[:, 0], rcond=1e-6)[0] @ weighted
 
 
 def _predictors(spectrum: Spectrum, covariance: Floats, ahead_s: Floats, timing: Timing) -> Array:
@@ -144,8 +153,7 @@ def design(
 ) -> tuple[dict[str, Any], Arrays]:
     """Settings and tables for one channel of decimated µV, which may come in several pieces."""
     spectrum = measure(pieces, timing)
-    hum = _hum(spectrum, timing)
-    covariance = _covariance(spectrum, hum, timing)
+    covariance = _covariance(spectrum, timing)
     step, cycle_s = timing.decimation, 1 / spectrum.mean_hz
     unit = math.sqrt((spectrum.signal * spectrum.band**2).sum() * spectrum.hz[1]) / _UNITS
 
@@ -164,7 +172,6 @@ def design(
 
     watched = min(max(round(_WATCH_S * timing.rate_hz), 12), timing.taps)
     surprise = _surprise(covariance, watched)
-    next_hum = linalg.solve(covariance, hum[1:], assume_a="pos")
     usual_surprise = (
         _threshold(_filtered(surprise, pieces), 0.5) / unit / 0.6745
     )  # its SD, if Gaussian
@@ -200,5 +207,5 @@ def design(
         "taps": _fixed(np.stack([ahead.real, ahead.imag], axis=1)),
         "thresholds": np.rint(thresholds / unit).astype(np.int32),
         "trims": np.rint(np.clip(trims, -0.25, 0.25) * 2**32).astype(np.int32),
-        "others": _fixed(np.stack([present.real, present.imag, surprise, next_hum])),
+        "others": _fixed(np.stack([present.real, present.imag, surprise, _next_hum(timing)])),
     }

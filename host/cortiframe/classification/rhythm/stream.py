@@ -21,8 +21,8 @@ BURST_LABEL = "burst"
 USUAL_UV = 2.0**-10  # the unit of the table `usual`
 
 # Times called `lead` count 1/FRACTION_STEPS of a scan from the last scan that a decision used.
-# The tables `taps`, `thresholds` and `trims` have a row for each lead in settings["leads"], which holds
-# the first and the spacing.
+# The tables `taps`, `thresholds` and `trims` have a row for each of a range of leads, and
+# settings["leads"] holds the first of these and their spacing.
 
 
 def _at_lead(name: str, lead: int, settings: Mapping[str, Any], arrays: Arrays) -> Any:
@@ -63,7 +63,7 @@ def tracker(
     )
 
 
-def aimed(scan: int, part: int, lead: int, decimation: int) -> int:
+def aimed(scan: Any, part: Any, lead: int, decimation: int) -> Any:
     """The time of one of the kernel's phase events, in 1/FRACTION_STEPS of a scan."""
     return scan * FRACTION_STEPS + lead + (part * decimation * FRACTION_STEPS >> 16)
 
@@ -96,7 +96,7 @@ class RhythmStream(Stream):
         if not 0 <= ahead_s <= settings["most_ahead_s"]:
             raise CortiframeError(
                 f"this model can make up a delay of 0 to {1000 * settings['most_ahead_s']:.0f} ms, "
-                f"not {1000 * ahead_s:g} ms; shorten the delay, or calibrate with a longer --lead-ms"
+                f"not {1000 * ahead_s:g} ms; shorten it, or calibrate with a longer --lead-ms"
             )
         self._lead = math.ceil((settings["lead_ms"] / 1000 + ahead_s) * rate_hz * FRACTION_STEPS)
         self._tracker = tracker(settings, arrays, uv_per_count, self._lead)

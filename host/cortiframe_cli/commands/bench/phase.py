@@ -48,9 +48,9 @@ def _text(result: dict[str, Any]) -> str:
     ]
     parts = [
         console.table(("recording", "ours", "ecHT", "ours, late hum", "ours, every cycle"), rows),
-        "Circular SD and bias in degrees (pulses), 10 ms ahead, on the stronger half, on data that\n"
-        "the calibration did not include. Late hum: 5 SD, the worse of 50 and 60 Hz. Every cycle:\n"
-        "each pulse adds an artefact, and is blanked.\n"
+        "Circular SD and bias in degrees (pulses), 10 ms ahead, on the stronger half, on data\n"
+        "that the calibration did not include. Late hum: 5 SD, the worse of 50 and 60 Hz. Every\n"
+        "cycle: each pulse adds an artefact, and is blanked.\n"
         "* The method was designed on this recording. ? `calibrate` found no clear rhythm.",
         console.table(("median", "SD", "bias", "target"), targets),
     ]
