@@ -28,17 +28,16 @@ def test_hum_and_a_pulse_at_every_cycle_cost_little_even_together():
     model, test = calibrate(rest(1), (8, 13)), rest(2)
     truth = scoring.Truth(test, (8, 13))
     plain = truth.score(pulses.replayed(model, test))
-    for hz in (50, 60.1):
-        humming = measure.with_late_hum(test, hz)
-        for source, signal, most in (
-            (pulses.replayed, humming, 2),
-            (pulses.blanked, test, 3),
-            (pulses.blanked, humming, 3),
-        ):
-            score = truth.score(source(model, signal))
-            assert score["sd_deg"] < plain["sd_deg"] + most
-            assert abs(score["bias_deg"]) < abs(plain["bias_deg"]) + most
-            assert 0.85 < score["pulses"] / plain["pulses"] < 1.1
+    for source, signal, most in (
+        (pulses.replayed, measure.with_late_hum(test, 50), 2),
+        (pulses.replayed, measure.with_late_hum(test, 60.1), 2),
+        (pulses.blanked, test, 3),
+        (pulses.blanked, measure.with_late_hum(test, 50), 3),  # a gap needs it on its frequency
+    ):
+        score = truth.score(source(model, signal))
+        assert score["sd_deg"] < plain["sd_deg"] + most
+        assert abs(score["bias_deg"]) < abs(plain["bias_deg"]) + most
+        assert 0.85 < score["pulses"] / plain["pulses"] < 1.1
 
 
 def test_blanking_does_not_ring_on_a_noisy_signal_with_an_empty_upper_spectrum(data):

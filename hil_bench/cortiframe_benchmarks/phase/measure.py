@@ -32,12 +32,15 @@ def measure_case(
     model = calibrate(case.calibration, case.band, lead_ms=LEAD_MS, quantile=case.quantile)
     truth = Truth(case.test, case.band)
     hums = [truth.score(pulses(model, with_late_hum(case.test, hz))) for hz in MAINS_HZ]
+    ours = truth.score(pulses(model, case.test))
+    echt = truth.score(echt_pulses(case, 1 / model.settings["cycle_s"], LEAD_MS / 1000))
     return {
         "name": case.name,
         "kind": case.kind,
         "has_rhythm": model.training["has_rhythm"],
-        "ours": truth.score(pulses(model, case.test)),
-        "echt": truth.score(echt_pulses(case, 1 / model.settings["cycle_s"], LEAD_MS / 1000)),
+        "ours": ours,
+        "echt": echt,
+        "no_worse_than_echt": round(ours["sd_deg"], 1) <= round(echt["sd_deg"], 1),
         "hum": max(hums, key=lambda score: score["sd_deg"]),
         "every_cycle": truth.score(every_cycle(model, case.test)),
     }

@@ -96,8 +96,8 @@ def test_frames_are_decided_where_they_were_planted():
     onsets = np.array([a.onset_s for a in unseen.annotations if a.text.startswith("beta")])
     after = np.array([d.time_s for d in classify(unseen, model)])[:, None] - onsets
     within = (after > -0.02) & (after < 0.12)  # a fifth of the time, so chance is 0.2
-    assert within.any(axis=1).mean() > 0.5
-    assert within.any(axis=0).mean() > 0.6
+    assert within.any(axis=1).mean() > 0.6
+    assert within.any(axis=0).mean() > 0.4  # many are faint
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,8 @@ def _text(result: dict[str, Any]) -> str:
         "* The method was designed on this recording. ? `calibrate` found no clear rhythm.",
         console.table(("median", "SD", "bias", "target"), targets),
     ]
+    if behind := [r["name"] for r in result["recordings"] if not r["no_worse_than_echt"]]:
+        parts.append(f"MISSED: ecHT has the smaller SD on {', '.join(behind)}.")
     if spindles := result["spindles"]:
         parts.append(
             f"Spindles: {spindles['hit']:.0%} of {spindles['marked']} hit, a median "
