@@ -3,7 +3,6 @@
 import ast
 import doctest
 import inspect
-import os
 import pydoc
 import re
 import warnings
@@ -15,21 +14,6 @@ import pytest
 from interface import PACKAGES, public_names, resolve
 from numpydoc.docscrape import NumpyDocString
 
-# Modules whose docstrings are checked only with CHECK_PENDING=1.
-PENDING = (
-    "cortiframe.analysis",
-    "cortiframe.classification",
-    "cortiframe.evoked",
-    "cortiframe.files.opening",
-    "cortiframe.frames",
-    "cortiframe.link",
-    "cortiframe.loop.listener",
-    "cortiframe.lsl.publisher.LslPublisher.on_",  # these inherit Listener's docstrings
-    "cortiframe.mains",
-    "cortiframe.view.feeder.LiveView.on_",
-    "cortiframe_hil",
-    "cortiframe_kernels",
-)
 NEED_AN_EXAMPLE = (
     "cortiframe:ArraySignal",
     "cortiframe:FrameClassifier",
@@ -53,12 +37,6 @@ def is_ours(value):
     return (getattr(value, "__module__", None) or "").startswith(PACKAGES)
 
 
-def case(value, module, name):
-    pending = module.startswith(PENDING) and not os.environ.get("CHECK_PENDING")
-    marks = [pytest.mark.skip(reason="its docstrings are pending")] if pending else []
-    return pytest.param(value, id=name, marks=marks)
-
-
 def public_callables():
     """Functions, classes, and the methods that our own classes define, each once."""
     found = {}
@@ -67,7 +45,7 @@ def public_callables():
         methods = [getattr(value, name, None) for name in names if not name.startswith("_")]
         for each in filter(is_ours, [value, *filter(inspect.isroutine, methods)]):
             name = f"{each.__module__}.{each.__qualname__}"
-            found[name] = case(each, name, name)
+            found[name] = pytest.param(each, id=name)
     return [found[name] for name in sorted(found)]
 
 
@@ -78,7 +56,7 @@ def modules_with_examples():
             if re.search(r"^ *>>> ", path.read_text(encoding="utf-8"), re.MULTILINE):
                 parts = path.relative_to(folder.parent).with_suffix("").parts
                 name = ".".join(parts).removesuffix(".__init__")
-                yield case(name, name, name)
+                yield name
 
 
 def parse(value):
@@ -143,9 +121,7 @@ def test_the_docstring_agrees_with_the_signature(value):
     assert not list(faults(value))
 
 
-@pytest.mark.parametrize(
-    "name", [case(name, resolve(name).__module__, name) for name in NEED_AN_EXAMPLE]
-)
+@pytest.mark.parametrize("name", NEED_AN_EXAMPLE)
 def test_a_main_name_has_an_example(name):
     assert any(">>>" in line for line in parse(resolve(name))["Examples"])
 
