@@ -1,11 +1,14 @@
 """The host's end of the cable: a pty, or a loopback socket where there are no ptys."""
 
+import math
 import os
 import socket
 from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 
 _CHUNK = 256
+_GONE_S = 2.0  # a host that has been silent for this long was killed
 HAS_PTY = hasattr(os, "openpty")
 
 
@@ -17,6 +20,7 @@ class PtyPort:
     def __init__(self, folder: Path) -> None:
         self.name = str(folder / "port")
         self.fd: int | None = None
+        self._heard_at = math.inf
         self.plug()
 
     def plug(self) -> None:
@@ -36,11 +40,19 @@ class PtyPort:
             self.fd = None
 
     def read(self) -> bytes:
+        self._heard_at = monotonic()
         with suppress(BlockingIOError):
             return b"" if self.fd is None else os.read(self.fd, _CHUNK)
         return b""
 
     def write(self, data: bytes | bytearray) -> int:
+        if self.fd is not None and monotonic() - self._heard_at > _GONE_S:
+            import fcntl
+            import termios
+
+            # A real port is free once its owner has died. This one is still open here.
+            fcntl.ioctl(self._slave, termios.TIOCNXCL)
+            self._heard_at = math.inf
         with suppress(BlockingIOError):
             return len(data) if self.fd is None else os.write(self.fd, data)
         return 0
