@@ -14,7 +14,7 @@ class DiskWatch:
     """It also passes on the recorder's own warnings."""
 
     def __init__(self, recorder: Recorder | None, warn: Callable[[str], None]) -> None:
-        self.path = str(recorder.path) if recorder else None
+        self.path: str | None = None
         self.hours: float | None = None
         self._recorder, self._warn = recorder, warn
         self._closing = threading.Event()
@@ -33,9 +33,10 @@ class DiskWatch:
 
     def _look(self) -> None:
         if self._recorder:
+            self.path = str(self._recorder.path)  # it changes if the file is moved or rescued
             hours = self._recorder.hours_left()
             self.hours = hours if hours is not None and math.isfinite(hours) else None
             if self.hours is not None and self.hours < _LOW_HOURS:
                 self._warn("the disk has room for less than an hour of this recording")
-            for text in tuple(getattr(self._recorder, "warnings", ())):
+            for text in tuple(self._recorder.warnings):
                 self._warn(text)
