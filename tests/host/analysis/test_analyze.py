@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 from cortiframe import Annotation, ArraySignal, CortiframeError
 from cortiframe import analysis as an
-from cortiframe.analysis._pipeline import cleaning as pieces
+from cortiframe.analysis._pipeline import cleaning
 from cortiframe.analysis._report import page as report
 from cortiframe.export import export
 from cortiframe.files import open_signal
@@ -154,7 +154,7 @@ def test_frames_agree_with_the_plain_function_for_any_piece_length(run, eeg, mon
         (frame.onset_s, frame.offset_s) for frame in an.find_frames(eeg, 500, band=(12, 30))
     ]
     whole = run(ArraySignal(eeg, 500))
-    monkeypatch.setattr(pieces, "PIECE_S", 2.7)
+    monkeypatch.setattr(cleaning, "SEGMENT_S", 2.7)
     cut = run(ArraySignal(eeg, 500))
     np.testing.assert_allclose(whole["spans"], expected, atol=0.0021)
     np.testing.assert_allclose(cut["spans"], whole["spans"], atol=0.0021)
@@ -169,7 +169,7 @@ def test_a_fast_recording_is_decimated_without_moving_its_frames(run, eeg):
 
 
 def test_memory_does_not_grow_with_length(run, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_S", 10)
+    monkeypatch.setattr(cleaning, "SEGMENT_S", 10)
     peaks = []
     for seconds in (30, 30, 150):
         signal = ArraySignal(np.random.default_rng(0).normal(size=(500 * seconds, 16)), 500)

@@ -19,7 +19,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.files.channels import select
 from cortiframe.layout import Layout
 
-PIECE_S = 30.0
+SEGMENT_S = 30.0
 _SEGMENT_VALUES = 2**21
 _ARTEFACT_SPREAD_S = 0.05
 _BEYOND_ENVELOPE = 1.6
@@ -70,7 +70,7 @@ class Segments:
         reach = max((filter_reach(band, self.rate_hz) for band in bands), default=0)
         beyond_s = max(1.0, NEARBY_S + settings.cones.window_ms / 2000)
         self._margin = reach + round(beyond_s * self.rate_hz) + 2
-        longest = min(PIECE_S * self.rate_hz, _SEGMENT_VALUES / source.signal.n_channels)
+        longest = min(SEGMENT_S * self.rate_hz, _SEGMENT_VALUES / source.signal.n_channels)
         self._count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
 
     def _reference_columns(self, reference: str | None, quality: ChannelQuality) -> Mask | None:
