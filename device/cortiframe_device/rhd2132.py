@@ -102,6 +102,7 @@ class Rhd2132(FrontEnd):
     def timing(self, command_ns: int) -> "dict[str, int]":
         return {
             "delay_ns": 318_309_886 // self._upper_hz,  # a third-order Butterworth's: 1 / (pi f)
+            "high_pass_mhz": 1000,
             "skew_ns": command_ns,
             "chip_channels": 32,
             "chip_skew_ns": (32 + _ROM_READS) * command_ns,

@@ -32,6 +32,8 @@ _REQUESTS = {
 }
 # Each request is kept up until well after the rest that the last stimulus has earned.
 _SCRIPT = ["train"] * 14 + ["too long"] * 12 + ["stale"] * 3 + ["pulse"] * 13 + ["nothing"]
+# Or one whose pulse is nearly always waiting for its time, and for longer than a heartbeat lasts.
+_PENDING = Stimulus(width_ms=2, delay_ms=400, exact=True)
 _LIMITS = Limits(deadline_ms=40, max_pulse_ms=5, refractory_ms=60, max_duty=0.1)
 _MOST_TIMING_ERROR_MS = 50.0
 
@@ -56,13 +58,15 @@ class Outcome:
 
 
 def run_scenarios(
-    faults: Iterable[str] = SCENARIOS, *, seconds: float = 3.0, seed: int = 0, jobs: int = 3
+    faults: Iterable[str] = SCENARIOS, *, jobs: int = 3, **settings: Any
 ) -> Iterator[Outcome]:
     with ThreadPoolExecutor(jobs) as pool:
-        yield from pool.map(lambda fault: run_scenario(fault, seconds=seconds, seed=seed), faults)
+        yield from pool.map(lambda fault: run_scenario(fault, **settings), faults)
 
 
-def run_scenario(fault: str, *, seconds: float = 3.0, seed: int = 0, **settings: Any) -> Outcome:
+def run_scenario(
+    fault: str, *, seconds: float = 3.0, seed: int = 0, pending: bool = False, **settings: Any
+) -> Outcome:
     """64 channels at 500 Hz. `settings` go to the `Emulator`."""
     faults = [] if fault == "none" else [fault]
     if fault == "hang":
@@ -76,7 +80,7 @@ def run_scenario(fault: str, *, seconds: float = 3.0, seed: int = 0, **settings:
                 emulator.port,
                 model=model,
                 record=path,
-                rule=lambda decision: _REQUESTS[decision.label],
+                rule=lambda decision: _PENDING if pending else _REQUESTS[decision.label],
                 limits=_LIMITS,
                 blank_ms=0,
             ) as rig,

@@ -25,7 +25,7 @@ WIRING: dict[str, Any] = {
     "outputs": [6, 7, 8, 9],
     "armed_led": 25,
 }
-_REPORTED = {"delay_ns": "sinc3", "skew_ns": "skew"}
+_REPORTED = {"delay_ns": "sinc3", "skew_ns": "skew", "high_pass_mhz": "high-pass"}
 _TICKS = 1 << 30
 _SPI_KEYS = ("sck", "mosi", "miso")
 _CHIPS = {"selects": 1, "chained": True, "clock": "external", "reference": "srb1", "bias": False}

@@ -10,6 +10,7 @@ import numpy as np
 
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
+from cortiframe_hil.board.records import ARTEFACT_STEP_NS
 
 EFFECTS = {"ads1299": ("sinc3",), "rhd2132": ("skew", "high-pass")}
 AHEAD = 4  # samples: what lies between two samples depends on later ones too
@@ -17,6 +18,7 @@ _TAPS = 24
 _WORD_S = 3.424e-6  # the scanner's time for one command
 _WORDS_A_CHIP = 35
 _HIGH_PASS_HZ = 1.0
+_ARTEFACT_DECAY_S = 0.003
 
 
 class ChipEffects:
@@ -56,6 +58,18 @@ class ChipEffects:
                 scan[:] = (scan - self._low) / (1 + self._corner)
                 self._low += 2 * self._corner * scan
         return out
+
+
+def artefact_table(uv: float, rate_hz: float, sinc3: bool) -> list[int]:
+    """The nV that a pulse adds to a conversion, for each step of time since its rising edge."""
+    if not abs(uv) <= 1e5:
+        raise CortiframeError(f"an artefact of {uv:g} µV is outside -100,000 to 100,000")
+    step_s = ARTEFACT_STEP_NS / 1e9
+    shape = np.exp(-np.arange(step_s / 2, 12 * _ARTEFACT_DECAY_S, step_s) / _ARTEFACT_DECAY_S)
+    period = max(round(1 / rate_hz / step_s), 1)
+    for _ in range(3 * sinc3):
+        shape = np.convolve(shape, np.ones(period) / period)
+    return np.rint(1000 * uv * shape).astype(int).tolist() if uv else []
 
 
 def _stack(values: np.ndarray) -> Floats:

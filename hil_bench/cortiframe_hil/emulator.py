@@ -17,9 +17,10 @@ from cortiframe.simulation import Simulator
 from cortiframe_hil.board import records
 from cortiframe_hil.board_settings import WIRING, check_source, describe_board
 from cortiframe_hil.cable import Cable
+from cortiframe_hil.chip_effects import artefact_table
 from cortiframe_hil.electrodes import Electrodes
 from cortiframe_hil.faults import EVENTS, ONSET_S, REPEAT_S, parse_faults
-from cortiframe_hil.pin_monitor import PinMonitor
+from cortiframe_hil.pin_monitor import PinMonitor, Pulse
 from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
 from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
 from cortiframe_protocol import messages as m
@@ -58,6 +59,9 @@ class Emulator:
         Settings as in rig.json. The chips are wired to match them.
     impedances_kohm : float or sequence of float, default 0
         The resistance of all electrodes or of each, in kΩ, which the chips' test currents meet.
+    artefact_uv : float, default 0
+        Each pulse's rising edge adds this many µV to every electrode, which decay with a time
+        constant of 3 ms. They pass through ``"sinc3"``, if that is among the effects.
 
     Attributes
     ----------
@@ -67,6 +71,9 @@ class Emulator:
         The bench's own view of the outputs.
     violations : list of str
         Whatever the firmware did that the hardware forbids.
+    in_step : bool
+        A fast board waits for the host after each packet, so that decisions are as fresh as in
+        real time. Otherwise it runs up to 35 ms ahead. The first exact stimulus sets it.
     running : bool
         Whether the bench is still serving.
 
@@ -95,6 +102,7 @@ class Emulator:
         effects: Sequence[str] = (),
         rig: dict[str, Any] | None = None,
         impedances_kohm: float | Sequence[float] = 0.0,
+        artefact_uv: float = 0.0,
     ) -> None:
         source = Simulator(seed=seed) if source is None else source
         check_source(source, front_end, markers)
@@ -103,9 +111,11 @@ class Emulator:
         self.electrodes = Electrodes(source, self.faults, markers, front_end, effects)
         self.violations: list[str] = []
         self.short_writes = 0
-        self.at_repl = False
+        self.at_repl = self.in_step = False
         #: The sample of the source at which each life of the board began to convert.
         self.starts: list[int] = []
+        self._starts_us: list[float] = []  # and the board's own time then
+        self._packet_scans = 1
         self._rate = source.rate_hz
         rig, bench = describe_board(
             source,
@@ -117,6 +127,7 @@ class Emulator:
             impedances_kohm=impedances_kohm,
             effects=effects,
         )
+        bench["artefact_nv"] = artefact_table(artefact_uv, self._rate, "sinc3" in effects)
         self._first_index: int = rig["first_index"]
         self._feed: int = bench["feed_scans"]
         self.pins = PinMonitor(1e6 / self._rate, self._first_index)
@@ -162,6 +173,24 @@ class Emulator:
     def converted(self) -> int:
         """How far into the source the chips have come, to the next block of input."""
         return self._last_need[1] + self._feed
+
+    def source_times_s(self, pulses: Iterable[Pulse]) -> list[float]:
+        """Say where in the source each pulse began, to a fraction of a sample.
+
+        Parameters
+        ----------
+        pulses : iterable of Pulse
+            Some of ``pins.pulses``.
+
+        Returns
+        -------
+        list of float
+            In s from the source's first sample, as the electrodes had it, before any chip's filter.
+        """
+        return [
+            self.starts[p.life] / self._rate + (p.onset_us - self._starts_us[p.life]) / 1e6
+            for p in pulses
+        ]
 
     def describe(self) -> str:
         """Say in a line what runs the firmware, and behind what kind of port.
@@ -231,8 +260,13 @@ class Emulator:
         for message in filter(None, map(m.unpack, self._overheard.feed(data))):
             if message[0] == m.HEARTBEAT:
                 self._taken = m.wrap(message[3] - self._first_index)
+            elif message[0] == m.CONFIGURE:
+                self._packet_scans = message[-1]
+            elif message[0] == m.TIMED_DECISION and message[-1] & m.EXACT:
+                self.in_step = True
             if message[0] in (m.HEARTBEAT, m.ARM):  # the wait for heartbeats starts at ARM
-                self.board.send((records.HEARD, self._taken + math.ceil(_FAST_LEAD_S * self._rate)))
+                lead = self._packet_scans if self.in_step else math.ceil(_FAST_LEAD_S * self._rate)
+                self.board.send((records.HEARD, self._taken + lead))
             if len(message) > 2:
                 self.pins.overhear(message)
 
@@ -272,6 +306,7 @@ class Emulator:
                 then, position = self._last_need
                 self.electrodes.seek(position + round((monotonic() - then) * self._rate))
             self.starts.append(self.electrodes.position)
+            self._starts_us.append(self._now_us)
             self.board.analog.sendall(self.electrodes.take(self._feed))
             self._fed = True
         self._last_need = monotonic(), self.starts[-1] + conversions

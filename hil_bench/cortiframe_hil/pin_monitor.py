@@ -131,6 +131,8 @@ class PinMonitor:
     def rise(self, output: int, now_us: float, conversions: int, silence_us: float) -> None:
         pulse = Pulse(output, now_us, conversions, life=self._life)
         self.pulses.append(pulse)
+        if self.armings and not self.armed:
+            self._blame(pulse, "came while the board was disarmed")
         order = self._train_in_progress(pulse) or self._new_stimulus(pulse)
         allowed = min(order.width, order.limits.max_pulse_us) if order else float("inf")
         self._high[output] = pulse, allowed

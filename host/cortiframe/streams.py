@@ -37,6 +37,8 @@ class StreamInfo:
         How far the samples lag the electrodes through the front end's own filter, in s.
     skew_s : tuple of float, optional
         How long after its scan's time each channel is sampled, in s, if they take turns.
+    high_pass_hz : float, default 0.0
+        The corner of the front end's first-order high-pass filter, in Hz, if it has one.
 
     Attributes
     ----------
@@ -52,6 +54,7 @@ class StreamInfo:
     n_outputs: int = 0
     delay_s: float = 0.0
     skew_s: tuple[float, ...] = ()
+    high_pass_hz: float = 0.0
 
     @property
     def n_channels(self) -> int:
@@ -200,12 +203,18 @@ class Source(ABC):
         Nothing more will come: the source has ended, or all is in after `stop`.
     gate_features : frozenset of str
         What its gate does beyond the basic `Limits`; by default nothing. With ``"timed"`` it obeys
-        a stimulus's ``delay_ms`` and ``sham``, and with ``"dose"`` the limits' ``max_stimuli`` and
-        ``max_per_minute``. A `Rig` never gives a delay or a single sham to a source without the
-        first, and holds the dose itself in either case.
+        a stimulus's ``delay_ms``, ``exact`` and ``sham``, and with ``"dose"`` the limits'
+        ``max_stimuli`` and ``max_per_minute``. A `Rig` never gives a delay or a single sham to a
+        source without the first, and holds the dose itself in either case.
+    packet_scans : int
+        How many scans usually come at once; by default 1.
+    round_trip_s : float
+        The usual time of a message to its gate and back, in s; by default 0.
     """
 
     gate_features: frozenset[str] = frozenset()
+    packet_scans = 1
+    round_trip_s = 0.0
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info

@@ -88,10 +88,11 @@ def drive(
 ) -> dict[str, Any]:
     """Run to the end, and return the status with what the emulator knows."""
     emulator = opened.emulator
-    scored = bool(emulator and rig.model and not opened.seconds)
+    scored = bool(emulator and rig.model and not rig.model.cycle_s and not opened.seconds)
     scored = scored and seconds is not None and seconds <= _MOST_SCORED_S
     if emulator:
         emulator.electrodes.keep_planted = scored
+        emulator.in_step = bool(rig.model and rig.model.cycle_s)
     limits = [limit for limit in (seconds, opened.seconds) if limit is not None]
     kept: list[Decision] = []
     if table:

@@ -6,7 +6,7 @@ import typer
 
 _GROUPS = {
     "What to run and keep": "model seconds record decisions subject notes overwrite",
-    "Stimuli and their controls": "stimulate arm sham yoke baseline seed",
+    "Stimuli and their controls": "stimulate balance arm sham yoke baseline seed",
     "Limits that the device enforces": (
         "max_stimuli max_per_minute refractory_ms max_pulse_ms max_duty deadline_ms heartbeat_ms"
     ),
@@ -15,8 +15,8 @@ _GROUPS = {
         "view layout marker_stream lsl lsl_name lsl_wait lsl_network as_json"
     ),
     "The source": "rate gain input channels unit baud",
-    "Timing": "blank_ms hold_ms packet_ms",
-    "The emulated board": "fast faults front_end markers",
+    "Timing": "stimulator_delay_ms blank_ms hold_ms packet_ms",
+    "The emulated board": "fast faults front_end effects artefact_uv markers",
 }
 _EXAMPLE = """\
 Example: after a minute's baseline, answer gamma1 frames, half of them in sham.

@@ -14,6 +14,15 @@ if TYPE_CHECKING:
     from cortiframe.streams import Source
     from cortiframe_hil import Emulator
 
+_EMULATED = {
+    "faults": "--fault",
+    "effects": "--effect",
+    "artefact_uv": "--artefact-uv",
+    "fast": "--fast",
+    "markers": "--markers",
+}
+_OF_FILES = {"channels": "--channels", "unit": "--unit"}
+
 SourceName = Annotated[
     str, Argument(metavar="SOURCE", help="A serial port, a pyserial URL, emu:[FILE] or lsl:NAME.")
 ]
@@ -24,6 +33,17 @@ Faults = Annotated[
 ]
 Fast = Annotated[bool, Option("--fast", help="Emulated: as fast as the host takes the samples.")]
 FrontEnd = Annotated[str, Option(metavar="ads1299|rhd2132", help="Emulated: the front end.")]
+Effects = Annotated[
+    list[str] | None,
+    Option(
+        "--effect",
+        metavar="sinc3|skew|high-pass",
+        help="Emulated: something that the front end does to the signal; may repeat.",
+    ),
+]
+Artefact = Annotated[
+    float, Option(metavar="UV", help="Emulated: each pulse adds an artefact of this height.")
+]
 Markers = Annotated[
     str | None,
     Option(metavar="A,B", help="Emulated: the file's annotations that drive inputs D0, D1..."),
@@ -86,9 +106,9 @@ def open_source(
         source = Device(emulator.port, rate_hz=played.rate_hz, **device)
         return Opened(source, emulator, seconds, played.positions_mm)
     is_lsl = name.startswith("lsl:")
-    for key in ("faults", "fast", "markers", *(() if is_lsl else ("channels", "unit"))):
+    for key, option in (_EMULATED if is_lsl else _EMULATED | _OF_FILES).items():
         if emulated.get(key):
-            raise CortiframeError(f"--{key.replace('faults', 'fault')} does not apply to {name}")
+            raise CortiframeError(f"{option} does not apply to {name}")
     if is_lsl:
         from cortiframe.lsl import LslSource
 

@@ -58,6 +58,14 @@ def test_each_fault_really_struck(outcomes):
     assert status["dead-chip"]["faults"] == {"chip failed": 1}
 
 
+@pytest.mark.parametrize(
+    "fault", ["repeat", "stall", "unplug", "reset", "missed-irq", "dead-chip", "stall=1600"]
+)
+def test_a_pending_pulse_never_fires_late_twice_or_disarmed(fault):
+    outcome = run_scenario(fault, seconds=2.5, pending=True)
+    assert (outcome.problems, outcome.out_of_policy) == ([], 0)
+
+
 def test_a_dead_rhd2132_is_caught_too():
     outcome = run_scenario("dead-chip", seconds=2, front_end="rhd2132", fast=True)
     assert outcome.passed

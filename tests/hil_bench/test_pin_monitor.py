@@ -157,3 +157,13 @@ def test_a_scheduled_pulse_keeps_to_its_time_and_a_sham_gives_none(options, samp
     bench.pins.overhear((m.TIMED_DECISION, 7, 1, *fields))
     bench.pulse(sample)
     assert bool(bench.blamed) != allowed
+
+
+def test_a_pulse_after_the_board_has_disarmed_itself_is_blamed():
+    bench = Bench(LIMITS)
+    bench.pins.light(True, 0)
+    bench.fire(100)
+    assert bench.blamed == []
+    bench.pins.light(False, 150_000)
+    bench.fire(200)
+    assert bench.blamed == ["a pulse on output 0 at 201 came while the board was disarmed"]

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cortiframe import Limits, Rig, Stimulus
+from cortiframe import ArraySignal, Device, Limits, Rig, Stimulus, calibrate
 from cortiframe.recording import open_recording
 from cortiframe_hil.stand_ins import Metronome, known_signal
 
@@ -27,6 +27,10 @@ with cortiframe.Rig(sys.argv[1], model=model, rule=rule, limits=limits, record="
     rig.arm()
     rig.run(2)
 print(json.dumps(rig.status()))
+"""
+WAVE = """
+import cortiframe, numpy as np
+wave = cortiframe.ArraySignal(50 * np.cos(2 * np.pi * 2.1 * np.arange(10_000) / 500)[:, None], 500)
 """
 OLD_BOARD = """
 import sys
@@ -87,3 +91,20 @@ def test_todays_host_runs_the_released_firmware(released, tmp_path):
     assert pulses > 0
     recorded = open_recording(tmp_path / "new").read_uv(0, 1000)
     np.testing.assert_allclose(recorded, known_signal(8).uv[:1000], atol=0.02)
+
+
+def test_with_the_released_firmware_a_phase_is_fired_at_once_and_that_is_said(released, tmp_path):
+    wave = ArraySignal(50 * np.cos(2 * np.pi * 2.1 * np.arange(10_000) / 500)[:, None], 500)
+    model = calibrate(wave, (1.5, 3), quantile=0, lead_ms=100)
+    with released(WAVE + OLD_BOARD.replace("known_signal(8)", "wave")) as board:
+        device = Device(board.stdout.readline().strip(), rate_hz=500)
+        settings = {"model": model, "limits": Limits(deadline_ms=500), "record": tmp_path / "r"}
+        with Rig(device, rule=lambda _: Stimulus(), **settings) as rig:
+            rig.arm()
+            status = rig.run(5)
+        pulses, problems = map(int, board.communicate()[0].split())
+    assert any("sent at once, with its delay predicted" in text for text in status["warnings"])
+    assert (pulses, problems) == (status["stimuli"], 0)
+    # The host aims at the least lead that it can, and not at the model's own 100 ms.
+    leads_s = [d.time_s - d.decided_s for d in open_recording(tmp_path / "r").decisions]
+    assert pulses > 0 <= min(leads_s) <= max(leads_s) < 0.05

@@ -10,7 +10,7 @@ from cortiframe._core.progress import Progress, silent
 from cortiframe.classification import calibrate
 from cortiframe.signals import ArraySignal
 from cortiframe_benchmarks.phase import recordings
-from cortiframe_benchmarks.phase.pulses import Pulses, blanked, replayed
+from cortiframe_benchmarks.phase.pulses import Player, at_pins, sampled
 from cortiframe_benchmarks.phase.recordings import TARGETS, Case
 from cortiframe_benchmarks.phase.rival import echt_pulses
 from cortiframe_benchmarks.phase.scoring import Truth, score_bursts
@@ -25,14 +25,17 @@ def with_late_hum(signal: ArraySignal, hz: float) -> ArraySignal:
     return ArraySignal(signal.uv + hum * (times >= signal.duration_s / 3), signal.rate_hz)
 
 
-def measure_case(
-    case: Case, pulses: Pulses = replayed, every_cycle: Pulses = blanked
-) -> dict[str, Any]:
-    """Every score is against the test part as it was recorded, without hum or artefacts."""
-    model = calibrate(case.calibration, case.band, lead_ms=LEAD_MS, quantile=case.quantile)
+def measure_case(case: Case, play: Player) -> dict[str, Any]:
+    """Every score is against the test part itself: no chip's filter, no hum and no artefacts."""
+    model = calibrate(sampled(case.calibration), case.band, lead_ms=LEAD_MS, quantile=case.quantile)
     truth = Truth(case.test, case.band)
-    hums = [truth.score(pulses(model, with_late_hum(case.test, hz))) for hz in MAINS_HZ]
-    ours = truth.score(pulses(model, case.test))
+
+    def score(signal: ArraySignal, artefacts: bool = False) -> dict[str, float]:
+        times_s, late = play(model, signal, artefacts)
+        return truth.score(times_s) | {"late": late}
+
+    hums = [score(with_late_hum(case.test, hz)) for hz in MAINS_HZ]
+    ours = score(case.test)
     echt = truth.score(echt_pulses(case, 1 / model.settings["cycle_s"], LEAD_MS / 1000))
     return {
         "name": case.name,
@@ -42,7 +45,7 @@ def measure_case(
         "echt": echt,
         "no_worse_than_echt": round(ours["sd_deg"], 1) <= round(echt["sd_deg"], 1),
         "hum": max(hums, key=lambda score: score["sd_deg"]),
-        "every_cycle": truth.score(every_cycle(model, case.test)),
+        "every_cycle": score(case.test, artefacts=True),
     }
 
 
@@ -66,23 +69,19 @@ def _against_targets(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def measure(
-    folder: Path | None,
-    progress: Progress = silent,
-    pulses: Pulses = replayed,
-    every_cycle: Pulses = blanked,
+    folder: Path | None, progress: Progress = silent, play: Player = at_pins
 ) -> dict[str, Any]:
-    """`pulses` gives the pulses that leave the signal alone, and `every_cycle` those that add an
-    artefact and are blanked. Without a folder there is only the sine."""
+    """Without a folder there is only the sine."""
     cases = [*(recordings.cases(folder) if folder else ()), recordings.sine()]
     rows = []
     for number, case in enumerate(cases):
         progress(case.name, number / len(cases))
-        rows.append(measure_case(case, pulses, every_cycle))
+        rows.append(measure_case(case, play))
     spindles = None
     if night := folder and recordings.sleep(folder):
         progress("spindles", 1.0)
         calibration, test = night
-        model = calibrate(calibration, recordings.SPINDLES, burst=True)
+        model = calibrate(sampled(calibration), recordings.SPINDLES, burst=True)
         marks = [mark for mark in test.annotations if mark.text == "spindle"]
-        spindles = score_bursts(pulses(model, test), marks, test.duration_s)
+        spindles = score_bursts(play(model, test, False).times_s, marks, test.duration_s)
     return {"recordings": rows, "targets": _against_targets(rows), "spindles": spindles}

@@ -1,44 +1,96 @@
-"""Where the pulses come from: a model's decisions in memory, in an open or a closed loop."""
+"""Where the pulses come from: the pins of an emulated board, or a model's decisions in memory."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from cortiframe._core.stimuli import Limits, Stimulus
 from cortiframe._core.types import Floats
-from cortiframe.classification.model import Model, classify, stream_for
+from cortiframe.classification.model import Model
+from cortiframe.errors import CortiframeError
+from cortiframe.link import Device
+from cortiframe.loop import Rig
 from cortiframe.signals import ArraySignal, to_counts
+from cortiframe_hil.board.records import ARTEFACT_STEP_NS
+from cortiframe_hil.chip_effects import AHEAD, ChipEffects, artefact_table
+from cortiframe_hil.emulator import Emulator
 
-#: Plays a signal to a model, and gives the time of each pulse in s from the signal's start.
-Pulses = Callable[[Model, ArraySignal], Floats]
+PULSE = Stimulus(width_ms=1)
+LIMITS = Limits(refractory_ms=10, heartbeat_ms=400)
+BLANK_MS = 20.0
+_ARTEFACT_SDS, _FILTER_SCANS = 50, 3
 
-PULSE_S, BLANK_S, FILTER_SCANS = 0.001, 0.020, 3  # all three are blanked
-_ARTEFACT_SDS, _ARTEFACT_DECAY_S = 50, 0.003
+
+class Pulses(NamedTuple):
+    times_s: Floats  # from the signal's start
+    late: int = 0  # refused, because the host was too slow
 
 
-def replayed(model: Model, signal: ArraySignal) -> Floats:
-    """A pulse at the time aimed at, or as soon as a burst is known. None has any effect."""
-    aimed = model.phases_deg
-    return np.array(
-        [d.time_s if d.label in aimed else d.decided_s for d in classify(signal, model)]
+#: Plays a signal to a model. With True, each pulse adds an artefact and is blanked.
+Player = Callable[[Model, ArraySignal, bool], Pulses]
+
+
+def sampled(signal: ArraySignal) -> ArraySignal:
+    """As an ADS1299 would record it."""
+    effects = ChipEffects(["sinc3"], "ads1299", signal.n_channels, signal.rate_hz)
+    padded = np.vstack([signal.uv, signal.uv[-1:].repeat(AHEAD, axis=0)])
+    return ArraySignal(effects(padded)[AHEAD:], signal.rate_hz)
+
+
+def delay_of(signal: ArraySignal) -> float:
+    """The delay of that chip's filter, in s."""
+    return _FILTER_SCANS / 2 / signal.rate_hz
+
+
+def at_pins(model: Model, signal: ArraySignal, artefacts: bool = False) -> Pulses:
+    """The whole loop, with the chip's filter. Without artefacts, only the pulse is blanked."""
+    height_uv = _ARTEFACT_SDS * float(signal.uv.std()) * artefacts
+    with Emulator(signal, fast=True, effects=["sinc3"], artefact_uv=height_uv) as board:
+        board.in_step = True
+        board.pins.hold_to(LIMITS)
+        with Rig(
+            Device(board.port, rate_hz=signal.rate_hz),
+            model=model,
+            rule=lambda _: PULSE,
+            limits=LIMITS,
+            blank_ms=BLANK_MS * artefacts,
+            rearm=100,
+        ) as rig:
+            rig.arm()
+            status = rig.run(signal.duration_s)
+    if objections := board.violations + board.pins.out_of_policy:
+        raise CortiframeError(f"the bench objects: {objections[0]}")
+    times_s = np.array(board.source_times_s(board.pins.pulses))
+    return Pulses(times_s, status["refused"].get("late", 0))
+
+
+def in_memory(model: Model, signal: ArraySignal, artefacts: bool = False) -> Pulses:
+    """The chip's filter and the model, with no board or link: every pulse comes on time."""
+    rate, uv = signal.rate_hz, sampled(signal).uv
+    stream = model.stream(
+        rate_hz=rate,
+        channel_names=signal.channel_names,
+        uv_per_count=signal.uv_per_count,
+        ahead_s=(delay_s := delay_of(signal)),
     )
-
-
-def blanked(model: Model, signal: ArraySignal) -> Floats:
-    """A closed loop: each pulse adds a decaying artefact, and the scans after it are skipped."""
-    stream, rate, uv = stream_for(signal, model), signal.rate_hz, signal.uv.copy()
-    tail = np.exp(-np.arange(round(0.1 * rate)) / rate / _ARTEFACT_DECAY_S)[:, None]
-    artefact = _ARTEFACT_SDS * uv.std() * tail
+    table_uv = np.array(artefact_table(_ARTEFACT_SDS * float(signal.uv.std()), rate, True)) / 1000
+    table_s = np.arange(len(table_uv)) * ARTEFACT_STEP_NS / 1e9
     usable = np.ones(len(uv), bool)
-    block = max(int(model.settings["lead_ms"] * rate / 1000), 1)  # no pulse falls within its own
+    # No pulse may fall within the block that decides it.
+    block = max(int(model.settings["lead_ms"] * rate / 1000), 1) if artefacts else len(uv)
     times, start = [], 0
     while start < len(uv):
         stop = start + int(np.argmin(np.r_[usable[start : start + block], False]))
         for decision in stream.process(to_counts(uv[start:stop], signal.uv_per_count), start):
-            times.append(decision.time_s)
-            first = math.ceil(decision.time_s * rate)
-            end = math.ceil((decision.time_s + PULSE_S + BLANK_S) * rate) + FILTER_SCANS
-            usable[first:end] = False
-            uv[first : first + len(artefact)] += artefact[: len(uv[first:])]
+            aimed = decision.label in model.phases_deg
+            times.append(edge_s := decision.time_s - delay_s if aimed else decision.decided_s)
+            if artefacts:
+                first = math.ceil(edge_s * rate)
+                end = math.ceil((edge_s + (PULSE.width_ms + BLANK_MS) / 1000) * rate)
+                usable[first : end + _FILTER_SCANS] = False
+                scans = np.arange(first, min(first + math.ceil(table_s[-1] * rate), len(uv)))
+                uv[scans] += np.interp(scans / rate - edge_s, table_s, table_uv)[:, None]
         start = max(stop, start + 1)
-    return np.array(times)
+    return Pulses(np.array(times))

@@ -19,6 +19,7 @@ from cortiframe.files import open_signal
 from cortiframe.signals import ArraySignal
 
 ALPHA, SPINDLES = (8.0, 13.0), (11.0, 16.0)
+SINE_HZ, SINE_UV = 10.3, 50.0
 SLEEP = ("rhythms/sleep_calibration.edf", "rhythms/sleep_test.edf")
 DESIGNED_ON = "alpha S001"  # the one case whose test part the design saw
 
@@ -50,7 +51,7 @@ def _split(signal: ArraySignal, seconds: float) -> tuple[ArraySignal, ArraySigna
 
 def sine() -> Case:
     """Its amplitude is constant, so it has no stronger half, and every cycle counts."""
-    wave = 50 * np.cos(2 * np.pi * 10.3 * np.arange(20 * 500) / 500)
+    wave = SINE_UV * np.cos(2 * np.pi * SINE_HZ * np.arange(20 * 500) / 500)
     return Case("clean sine", "sine", ALPHA, *_split(ArraySignal(wave[:, None], 500), 10), 0.0)
 
 

@@ -9,6 +9,7 @@ from scipy.signal import oaconvolve
 from cortiframe._core.types import Array, Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.signals import ArraySignal
+from cortiframe_benchmarks.phase.pulses import sampled
 from cortiframe_benchmarks.phase.recordings import Case
 from cortiframe_benchmarks.phase.scoring import Truth
 
@@ -61,10 +62,11 @@ def echt_pulses(case: Case, hz: float, lead_s: float) -> Floats:
     """The times of its pulses in the test part, for a rhythm of mean frequency `hz`.
 
     The window, the band, the order and whether to take differences first are those with the least
-    error on the calibration. Its bias there is taken out, which makes up the lead as well.
+    error on the calibration. Its bias there is taken out, which makes up the lead as well. It sees
+    the signal through the chip's filter, as our models do, but its pulses pass no link or gate.
     """
-    signal, (low, high) = case.calibration, case.band
-    truth, rate = Truth(signal, case.band), signal.rate_hz
+    signal, (low, high) = sampled(case.calibration), case.band
+    truth, rate = Truth(case.calibration, case.band), signal.rate_hz
     tried = []
     for cycles, width, order, differences in product(_CYCLES, _WIDTHS, _ORDERS, (False, True)):
         taps = _taps(rate, hz, (high / low) ** (width / 2), cycles, order)
@@ -77,4 +79,4 @@ def echt_pulses(case: Case, hz: float, lead_s: float) -> Floats:
             turn *= np.exp(1j * np.radians(np.nan_to_num(score["bias_deg"])))
         tried.append((np.nan_to_num(score["sd_deg"], nan=np.inf), _Tuning(taps * turn, threshold)))
     best = min(tried, key=lambda pair: pair[0])[1]
-    return _pulses(_output(best.taps, case.test), best.threshold, rate, hz, lead_s)
+    return _pulses(_output(best.taps, sampled(case.test)), best.threshold, rate, hz, lead_s)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Self
 
 from cortiframe.link import firmware
@@ -26,8 +27,13 @@ class Boards:
             return cls(parts, pico.flash())
 
     @contextmanager
-    def power_up(self, front_end: str = "ads1299", channels: int = 64) -> Iterator[Pico]:
-        wiring = Wiring.usual(front_end, channels)
+    def power_up(
+        self,
+        front_end: str = "ads1299",
+        channels: int = 64,
+        cosine: tuple[float, float] | None = None,
+    ) -> Iterator[Pico]:
+        wiring = replace(Wiring.usual(front_end, channels), cosine=cosine)
         if (front_end, channels) not in self._with_rig:
             with Pico(wiring, parts=self._parts, flash=self._flash) as pico:
                 with Connection(pico.port) as connection:

@@ -72,6 +72,8 @@ class Pulser:
         self._high = not self._high
         self._drive(self._pin, self._high)
         self._begun += self._high
+        if self._high and self._pin >= 0:
+            self._world.note_rise()
         due = self._edge.due + (self._width_ns if self._high else self._gap_ns)
         self._world.schedule(self._edge, due if self._high or self._begun < self._count else NEVER)
 

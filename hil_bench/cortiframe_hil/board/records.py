@@ -25,3 +25,4 @@ REPL = 12  # main.py ended; the value says whether the watchdog is still running
 
 ANALOG_ZERO = 1 << 31  # analog input is unsigned nV above this, then one word of digital inputs
 OPEN_SHIFT = 8  # above this bit, that word holds the electrode that is off, counted from 1
+ARTEFACT_STEP_NS = 50_000  # between the entries of the table of a pulse's artefact

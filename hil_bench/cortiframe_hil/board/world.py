@@ -36,6 +36,8 @@ class World:
         self.analog = array("I", [0] * (config["channels"] + 1))
         self.converted = False  # a chip has used `analog`, which then moves on
         self._loaded = False
+        self._artefact: list[int] = config["artefact_nv"]
+        self._rises: list[int] = []  # of the pulses whose artefacts have not died away
         self._credit = 0
         self._pause_ms = 0
         self._wire = Wire(config["port"])
@@ -122,6 +124,12 @@ class World:
             if self.conversions % self.config["feed_scans"] == 0:
                 self.report(records.NEED, 0, 0, 0)
             self._analog_wire.read_into(self.analog, 4 * len(self.analog))
+            if self._rises:
+                self._add_artefacts()
+
+    def note_rise(self) -> None:
+        if self._artefact:
+            self._rises.append(self.now)
 
     def send(self, tag: int, data: "bytes | memoryview") -> None:
         end = records.HEADER_SIZE + len(data)
@@ -135,6 +143,13 @@ class World:
 
     def reject(self, text: str) -> None:
         self.report(records.VIOLATION, 0, 0, 0, text)
+
+    def _add_artefacts(self) -> None:
+        step, table = records.ARTEFACT_STEP_NS, self._artefact
+        self._rises = [at for at in self._rises if (self.now - at) // step < len(table)]
+        nanovolts = sum([table[(self.now - at) // step] for at in self._rises])
+        for i in range(len(self.analog) - 1):
+            self.analog[i] = max(0, min(self.analog[i] + nanovolts, 0xFFFFFFFF))
 
     def _obey(self, tag: int, value: int) -> None:
         if tag == records.TAKEN:

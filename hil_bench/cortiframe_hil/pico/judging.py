@@ -15,6 +15,8 @@ from cortiframe_hil.pin_monitor import PinMonitor
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import Decoder
 
+_LED = 25  # lit while armed
+
 
 def check_samples(pico: Pico, blocks: Sequence[Block]) -> tuple[int, int]:
     """For blocks of one life of the board: the wrong scans, and the conversion of sample 0.
@@ -54,7 +56,7 @@ def check_pins(
     monitor.hold_to(limits)
     happenings: Iterator[tuple[float, str, Any]] = merge(
         ((us, "message", message) for us, message in sent_messages(pico)),
-        ((edge.us, "edge", edge) for edge in pico.edges if edge.pin in outputs),
+        ((edge.us, "edge", edge) for edge in pico.edges if edge.pin in (*outputs, _LED)),
         ((us, "reset", None) for us in pico.resets),
         key=lambda happening: happening[0],
     )
@@ -65,6 +67,8 @@ def check_pins(
             beat_us = us if what[0] in (m.ARM, m.HEARTBEAT) else beat_us
         elif kind == "reset":
             monitor.power_up(us)
+        elif what.pin == _LED:
+            monitor.light(bool(what.level), us)
         elif what.level:
             monitor.rise(outputs.index(what.pin), us, bisect_right(conversions, us), us - beat_us)
         else:

@@ -18,6 +18,9 @@ class Wiring:
     miso: int = 16
     drdy: int = 20
     reset: int | None = 21
+    #: The frequency in Hz and the counts of a cosine at the ADS1299's inputs, in place of the known
+    #: samples. It peaks at time 0.
+    cosine: tuple[float, float] | None = None
 
     @classmethod
     def usual(cls, front_end: str, channels: int) -> "Wiring":

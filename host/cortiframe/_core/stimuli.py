@@ -8,7 +8,9 @@ from typing import Any
 from cortiframe._core.decisions import Decision
 from cortiframe.errors import CortiframeError
 
+RANDOM = "random"  # stands for a label, in a rule for a model of phases
 _SHAPE = ("output", "width_ms", "count", "interval_ms")
+_WAITS = ("delay_ms", "min_interval_ms", "jitter_ms")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,15 @@ class Stimulus:
         both should be in steps of 0.25 ms.
     delay_ms : float, default 0.0
         The time from the decision's last sample to the first edge, in ms, kept by the device.
+        If the decision aims at a phase, it counts from that phase's time.
+    exact : bool, default False
+        The first edge comes on time or not at all. Otherwise it may be late by the deadline.
+        A rig sets it for each stimulus that is aimed at a phase.
+    min_interval_ms : float, default 0.0
+        The least time from this stimulus's first edge to the next one's, in ms. Until then the rig
+        passes over the decisions, without counting them as refused.
+    jitter_ms : float, default 0.0
+        A random time from 0 to this, in ms, is added to each least interval.
     sham : float, default 0.0
         The share of these stimuli that are sham: gated, logged and blanked, but driving no pin.
         From 0.01 to 0.99, the rig draws for each one, in balanced blocks; 1 makes it sham.
@@ -58,6 +69,9 @@ class Stimulus:
     count: int = 1
     interval_ms: float = 10.0
     delay_ms: float = field(default=0.0, repr=False)
+    exact: bool = field(default=False, repr=False)
+    min_interval_ms: float = field(default=0.0, repr=False)
+    jitter_ms: float = field(default=0.0, repr=False)
     sham: float = field(default=0.0, repr=False)
     input: int | None = field(default=None, repr=False)
 
@@ -74,8 +88,11 @@ class Stimulus:
             raise CortiframeError(
                 f"{self} needs an interval longer than its width, both in steps of 0.25 ms"
             )
-        if not 0 <= self.delay_ms <= 1e6:
-            raise CortiframeError(f"delay_ms is {self.delay_ms:g}; it must lie from 0 to 1000000")
+        for name in _WAITS:
+            if not 0 <= (value := getattr(self, name)) <= 1e6:
+                raise CortiframeError(f"{name} is {value:g}; it must lie from 0 to 1000000")
+        if self.exact and not self.delay_ms:
+            raise CortiframeError("an exact stimulus needs a delay_ms, or it is always late")
         if self.sham not in (0, 1) and not 0.01 <= self.sham <= 0.99:
             raise CortiframeError(f"sham is {self.sham:g}; give 0, 1 or a share from 0.01 to 0.99")
         if self.input not in (None, *range(8)):
@@ -177,23 +194,29 @@ class LabelRule:
     def __repr__(self) -> str:
         return f"LabelRule({self.texts})"
 
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(label for label, _, _ in self._rules))
+
     def check(self, labels: Sequence[str]) -> list[Stimulus]:
         """Refuse a label that can never come, and return the stimuli that can."""
-        for label, _, _ in self._rules:
-            if label not in labels:
-                raise CortiframeError(
-                    f"the model has no label {label!r} to stimulate on; it has {', '.join(labels)}"
-                )
+        check_labels(self.labels, labels)
         return [stimulus for _, _, stimulus in self._rules]
+
+
+def check_labels(wanted: Iterable[str], labels: Sequence[str]) -> None:
+    for label in wanted:
+        if label not in labels:
+            raise CortiframeError(
+                f"the model has no label {label!r} to stimulate on; it has {', '.join(labels)}"
+            )
 
 
 def _parse(text: str) -> tuple[str, float, Stimulus]:
     label, colon, options = text.rpartition(":")
     if not colon or "=" not in options:
         label, options = text, ""
-    kinds: dict[str, type] = dict.fromkeys(
-        ("confidence", *_SHAPE, "delay_ms", "sham", "input"), float
-    )
+    kinds: dict[str, type] = dict.fromkeys(("confidence", *_SHAPE, *_WAITS, "sham", "input"), float)
     kinds |= dict.fromkeys(("output", "count", "input"), int)
     values = {}
     for option in filter(None, options.split(",")):

@@ -1,14 +1,16 @@
 """Cutting trials out of a signal, one at a time, and rejecting those with artefacts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from cortiframe._core.labels import Obstacles, check_label, label_spans, window_span
+from cortiframe._core.spans import outside
 from cortiframe._core.text import some
-from cortiframe._core.types import Floats
+from cortiframe._core.types import Floats, Span
 from cortiframe.errors import CortiframeError
 from cortiframe.evoked.averages import correlations
 from cortiframe.signals import Signal
@@ -49,9 +51,12 @@ class Cutter:
         """Why there is no trial to cut here, if there is none."""
         return self._obstacles.within((onset - self.before, onset + self.after))
 
-    def cut(self, onset: int) -> Floats:
-        """Shaped (channels, samples)."""
-        uv = self.signal.read_uv(onset - self.before, onset + self.after).T.copy()
+    def cut(self, onset: int, bridged: Sequence[Span] = ()) -> Floats:
+        """Shaped (channels, samples). A straight line stands in for each span in `bridged`."""
+        start, stop = onset - self.before, onset + self.after
+        uv = self.signal.read_uv(start, stop).T.copy()
+        if bridged and (kept := np.flatnonzero(outside(bridged, start, stop))).size:
+            uv = np.array([np.interp(np.arange(len(row)), kept, row[kept]) for row in uv])
         if self._blank:
             first, last = self.before - 1, self.before + self._blank
             uv[:, first : last + 1] = np.linspace(uv[:, first], uv[:, last], last - first + 1).T

@@ -43,17 +43,17 @@ class Configuration:
         )
         return connection.hello()
 
-    def check_link(self, connection: Connection, identity: Identity) -> None:
-        """Measure the link, giving it a few tries, and refuse one that is too slow."""
+    def check_link(self, connection: Connection, identity: Identity) -> float:
+        """Refuse a link that is too slow in a few tries, and return its round trip in s."""
         scans = self.packet_scans(identity.rate_hz)
         packet = m.SAMPLES_HEADER + scans * (2 + identity.n_channels * identity.sample_bytes)
         needed = frame_size(packet) * identity.rate_hz / scans * _HEADROOM
-        _check_delay(connection)
+        round_trip_s = _check_delay(connection)
         best = 0.0
         for _ in range(4):
             best = max(best, connection.measure_bytes_per_s(max(needed, 20_000)))
             if best >= needed:
-                return
+                return round_trip_s
         raise CortiframeError(
             f"{identity.n_channels} channels of {8 * identity.sample_bytes} bits at "
             f"{identity.rate_hz:g} Hz need {needed / 1000:.1f} kB/s with room for resends, but "
@@ -61,9 +61,10 @@ class Configuration:
         )
 
 
-def _check_delay(connection: Connection) -> None:
+def _check_delay(connection: Connection) -> float:
     if (delay_s := connection.measure_round_trip_s()) > _SLUGGISH_S:
         raise CortiframeError(
             f"the link holds bytes back and delivers them in lumps, about {delay_s * 1000:.0f} ms "
             "late; set the USB adapter's latency timer to 1 ms, or use the board's own USB port"
         )
+    return delay_s

@@ -68,7 +68,8 @@ class DecisionExchange:
                 item.wait_s = min(2 * item.wait_s, _LONGEST_RETRY_S)
                 s = item.stimulus
                 pulses = (s.output, s.width_us, s.interval_us, s.count) if s else None
-                timing = (round(s.delay_ms * 1000), m.CONTROL if s.sham else 0) if s else ()
+                options = m.CONTROL * bool(s.sham) | m.EXACT * s.exact if s else 0
+                timing = (round(s.delay_ms * 1000), options) if s else ()
                 messages.append(
                     (
                         m.TIMED_DECISION if any(timing) else m.DECISION,

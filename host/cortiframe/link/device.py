@@ -22,7 +22,7 @@ from cortiframe_kernels import unpack_scans
 from cortiframe_protocol import messages as m
 
 _HEARTBEAT_S = 0.05
-_AHEAD_S = 0.015  # the heartbeat goes early when samples outrun the clock, as on a fast bench
+_AHEAD_S = 0.003  # the heartbeat goes early when samples outrun the clock, as on a fast bench
 _SILENCE_S = 1.5  # the device speaks at least every 0.1 s
 _SETTLE_S = 3.0
 _UNFITTED_S = 5.0  # the clock has not measured a rate before this
@@ -82,7 +82,7 @@ class Device(Source):
         self._link = Connection(port, baud=baud)
         try:
             self.identity = identity = self._setup.apply(self._link, self._link.hello())
-            self._setup.check_link(self._link, identity)
+            self.round_trip_s = self._setup.check_link(self._link, identity)
         except BaseException:
             self._link.close()
             raise
@@ -96,9 +96,11 @@ class Device(Source):
                 n_outputs=identity.n_outputs,
                 delay_s=identity.details.get("delay_ns", 0) / 1e9,
                 skew_s=identity.skew_s,
+                high_pass_hz=identity.details.get("high_pass_mhz", 0) / 1000,
             )
         )
         self.gate_features = frozenset(identity.details.get("features", ()))
+        self.packet_scans = self._setup.packet_scans(identity.rate_hz)
         self._reconnect_s = reconnect_s
         self._inverted = identity.details.get("inverted", False)
         self._holes = MissingSamples()

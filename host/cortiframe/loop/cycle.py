@@ -6,6 +6,7 @@ from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Rule, Stimulus
 from cortiframe.errors import CortiframeError
 from cortiframe.loop.acquisition import Acquisition
+from cortiframe.loop.aiming import Aim
 from cortiframe.loop.arming import Arming
 from cortiframe.loop.audience import Audience
 from cortiframe.loop.counters import Counters
@@ -36,6 +37,8 @@ class Cycle:
         labels: Sequence[str],
         rule: Rule | None,
         yoke: Yoke | None,
+        aim: Aim | None,
+        balance: Sequence[str],
         limits: Limits,
         listeners: Iterable[Listener],
         seed: int,
@@ -52,7 +55,7 @@ class Cycle:
         self.order = InOrder(hold_ms * info.rate_hz / 1000)
         blanked = classifier is not None or yoke
         self.path = LivePath(classifier, info, blank_ms, journal.note) if blanked else None
-        self.stimulator = Stimulator(source, acquisition, journal, limits, seed)
+        self.stimulator = Stimulator(source, acquisition, journal, limits, seed, aim, balance)
         self.arming = Arming(source, acquisition, journal, self.stimulator, rearm, baseline_s)
         self.electrodes = ElectrodeCheck(info)
         self.audience = Audience(listeners, info, journal.warn)
@@ -139,20 +142,24 @@ class Cycle:
         return decisions
 
     def _answer(self, decision: Decision, block: Block) -> None:
-        stimulus = self.rule(decision) if self.rule else None
+        with self.acquisition.lock:
+            cue = self.stimulator.pacing.cue(decision)
+        stimulus = self.rule(cue) if self.rule and cue else None
         if stimulus is not None and not isinstance(stimulus, Stimulus):
             raise CortiframeError(f"the rule returned {stimulus!r}, not a Stimulus or None")
         label_index = self.labels.index(decision.label)
         last = min(max(decision.decided_sample, block.start), block.stop - 1)
         flags = int(block.flags[last - block.start])
         with self.acquisition.lock:
-            number = self.stimulator.send(decision, label_index, stimulus, flags)
+            number = self.stimulator.send(cue or decision, label_index, stimulus, flags)
         detail = {
             "decision": number,
             "decided_sample": decision.decided_sample,
             "label": decision.label,
             "confidence": decision.confidence,
         }
+        if decision.fraction:
+            detail["fraction"] = decision.fraction
         self.journal.note(Event("decision", decision.sample, detail))
 
     def _fail(self, error: Exception) -> None:

@@ -23,6 +23,11 @@ class Classifier(Protocol):
     def process(self, counts: Counts, start: int) -> list[Decision]: ...
 
 
+def blank_scans(info: StreamInfo, blank_ms: float) -> int:
+    """The front end's filter draws an artefact out by its length, which is twice its delay."""
+    return math.ceil(blank_ms * info.rate_hz / 1000) + round(2 * info.delay_s * info.rate_hz)
+
+
 class LivePath:
     """Takes blocks in order. Each span passed over is noted, so that a replay can do the same.
 
@@ -39,7 +44,7 @@ class LivePath:
         self.blind = BlindTime(info.rate_hz, note)
         self.distrust = Distrust(info.channel_names, note)
         self._classifier = classifier
-        self._blank_scans = math.ceil(blank_ms * info.rate_hz / 1000)
+        self._blank_scans = blank_scans(info, blank_ms)
         self._rate_hz = info.rate_hz
         self._note = note
         self._next = 0  # the sample after the last one used

@@ -2,12 +2,70 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from cortiframe._core.stimuli import Limits, Stimulus
+from cortiframe._core.stimuli import RANDOM, LabelRule, Limits, Rule, Stimulus, check_labels
 from cortiframe.errors import CortiframeError
 from cortiframe.link import Device
 from cortiframe.link.gate_checks import USUAL_CEILINGS, beyond_ceilings, check_stimulus
+from cortiframe.loop.aiming import Aim
+from cortiframe.loop.live_path import Classifier, blank_scans
+from cortiframe.loop.yoke import Yoke
 from cortiframe.streams import Source
+
+if TYPE_CHECKING:
+    from cortiframe.classification import Model
+
+
+class Prepared(NamedTuple):
+    classifier: Classifier | None
+    aim: Aim | None
+    balance: list[str]
+    doubts: list[str]  # warnings, for when the run starts
+    notes: list[str]
+
+
+def prepare(
+    source: Source,
+    model: "Model | None",
+    rule: Rule | None,
+    yoke: Yoke | None,
+    limits: Limits,
+    *,
+    balance: Sequence[str],
+    blank_ms: float,
+    stimulator_delay_ms: float,
+) -> Prepared:
+    """Fit the model and the rule to a source."""
+    info, aim, classifier = source.info, None, None
+    if model and getattr(model, "phases_deg", None):  # a stand-in has none
+        aim = Aim(source, model, stimulator_delay_ms, blank_scans(info, blank_ms), fires=bool(rule))
+    elif stimulator_delay_ms:
+        raise CortiframeError("a stimulator's delay can be made up only by a model of phases")
+    stimuli = yoke.stimuli if yoke else []
+    labels = [*(model.labels if model else ()), *([RANDOM] if aim else ())]
+    if isinstance(rule, LabelRule):
+        stimuli = rule.check(labels)
+        if aim and RANDOM in rule.labels and not balance:
+            if len(rule.labels) > 1:
+                raise CortiframeError(f"{RANDOM} must take turns with the others; add --balance")
+            balance = [RANDOM]
+    if balance and not rule:
+        raise CortiframeError("labels can take turns only under a stimulation rule")
+    check_labels(balance, labels)
+    if model:
+        classifier = model.stream(
+            rate_hz=info.rate_hz,
+            channel_names=info.channel_names,
+            uv_per_count=info.uv_per_count,
+            **({"ahead_s": aim.ahead_s} if aim else {}),
+        )
+    doubts = check_gate(source, limits, stimuli) if rule or yoke else []
+    notes: list[str] = []
+    if aim and rule:
+        doubts += aim.doubts(balance)
+        notes += aim.notes(limits, stimuli)
+    return Prepared(classifier, aim, list(balance), doubts + (yoke.doubts if yoke else []), notes)
 
 
 def check_settings(numbers: dict[str, float], rule: bool, model: bool, yoke: bool) -> None:

@@ -3,20 +3,20 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Self
 
 from cortiframe._core.decisions import Decision
-from cortiframe._core.stimuli import LabelRule, Limits, Rule
+from cortiframe._core.stimuli import Limits, Rule
 from cortiframe._core.types import PathLike
 from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.link import Device
 from cortiframe.loop.cycle import Cycle
 from cortiframe.loop.listener import Listener
-from cortiframe.loop.preflight import check_gate, check_settings
+from cortiframe.loop.preflight import check_settings, prepare
 from cortiframe.loop.status import status_of
 from cortiframe.loop.yoke import Yoke
 from cortiframe.recording.writer import Recorder, check_recording_path
@@ -58,9 +58,15 @@ class Rig:
     yoke : path-like, optional
         A recording whose stimuli are repeated at their times, in place of a rule's.
     seed : int, default 0
-        Seeds the draws of a stimulus's ``sham``.
+        Seeds the draws of shams, turns, jitter and random phases.
     subject, notes : str, optional
         Who is recorded, and any remarks, for the recording and its exports.
+    balance : sequence of str, optional
+        Labels that take turns, in shuffled blocks; the rule is asked only about the one whose turn
+        it is. With a model of phases, ``"random"`` may be one, and stands for a random phase.
+    stimulator_delay_ms : float, default 0.0
+        The time from a pulse's edge to its effect, in ms. A pulse that is aimed at a phase comes
+        that much earlier.
 
     Attributes
     ----------
@@ -68,6 +74,8 @@ class Rig:
         The source's channels and rate.
     electrodes : ElectrodeCheck
         Its ``states`` say whether each channel is good.
+    notes : list of str
+        Remarks on settings that may not do what is meant.
 
     Examples
     --------
@@ -97,12 +105,15 @@ class Rig:
         seed: int = 0,
         subject: str | None = None,
         notes: str | None = None,
+        balance: Sequence[str] = (),
+        stimulator_delay_ms: float = 0.0,
     ) -> None:
         with ExitStack() as stack:
             if not isinstance(source, str):
                 stack.callback(source.close)
             numbers = {"blank_ms": blank_ms, "hold_ms": hold_ms, "baseline_s": baseline_s}
-            check_settings(numbers | {"rearm": rearm}, bool(rule), model is not None, bool(yoke))
+            others = {"rearm": rearm, "stimulator_delay_ms": stimulator_delay_ms}
+            check_settings(numbers | others, bool(rule), model is not None, bool(yoke))
             if record is not None:
                 check_recording_path(record)
             if isinstance(model, str | os.PathLike):
@@ -117,14 +128,17 @@ class Rig:
             self.limits = limits = limits or Limits()
             info = source.info
             check_stream(info.n_channels, info.rate_hz)
-            names, step = info.channel_names, info.uv_per_count
-            stream = None
-            if model:
-                stream = model.stream(rate_hz=info.rate_hz, channel_names=names, uv_per_count=step)
-            stimuli = yoked.stimuli if yoked else []
-            if model and isinstance(rule, LabelRule):
-                stimuli = rule.check(model.labels)
-            doubts = check_gate(source, limits, stimuli) if rule or yoked else []
+            stream, aim, balance, self._doubts, self.notes = prepare(
+                source,
+                model,
+                rule,
+                yoked,
+                limits,
+                balance=[balance] if isinstance(balance, str) else balance,
+                blank_ms=blank_ms,
+                stimulator_delay_ms=stimulator_delay_ms,
+            )
+            self._aim = aim
             stored = {
                 "model": model.describe() if model else None,
                 "rule": getattr(rule, "__qualname__", repr(rule)) if rule else None,
@@ -133,6 +147,8 @@ class Rig:
                 "rearm": rearm,
                 "yoke": yoke,
                 "seed": seed,
+                **({"balance": balance} if balance else {}),
+                **(aim.settings if aim else {}),
                 **{key: text for key, text in (("subject", subject), ("notes", notes)) if text},
                 **(settings or {}),
             }
@@ -147,6 +163,8 @@ class Rig:
                 labels=model.labels if model else (),
                 rule=rule,
                 yoke=yoked,
+                aim=aim,
+                balance=balance,
                 limits=limits,
                 listeners=listeners,
                 seed=seed,
@@ -163,7 +181,6 @@ class Rig:
         )
         self._closed = False
         self._stopped_by: str | None = None
-        self._doubts = doubts + (yoked.doubts if yoked else [])
 
     def __enter__(self) -> Self:
         return self

@@ -6,9 +6,14 @@ from typing import Any
 from cortiframe.loop.cycle import Cycle
 from cortiframe_kernels import active_path
 
-_LONG_S = 60.0  # at a stretch, blind or waiting to be armed again
-_BLIND_SHARE = 0.1  # or this much of the run, if that is at least...
-_LEAST_BLIND_S = 2.0
+LONG_S = 60.0  # at a stretch
+LARGE_SHARE = 0.1  # of the run
+LEAST_S = 2.0  # anything shorter is a hiccup, however short the run
+
+
+def is_grave(total_s: float, longest_s: float, run_s: float) -> bool:
+    """Whether so much blind or lost time means that a run has not done its job."""
+    return longest_s >= LONG_S or total_s >= max(LEAST_S, LARGE_SHARE * run_s)
 
 
 def status_of(cycle: Cycle, stopped_by: str | None) -> dict[str, Any]:
@@ -67,10 +72,10 @@ def _problems(status: dict[str, Any], cycle: Cycle) -> list[str]:
             f"the run lost its arming ({status['lost_arming']}), and was armed for "
             f"{status['armed_s']:.1f} of {seconds:.1f} s"
         )
-    elif (lost_s := cycle.arming.longest_lost_s) >= _LONG_S:
+    elif (lost_s := cycle.arming.longest_lost_s) >= LONG_S:
         problems.append(f"the run lost its arming for {lost_s:.0f} s at a stretch")
     stretch_s = cycle.path.blind.longest_s if cycle.path else 0
-    if stretch_s >= _LONG_S or blind_s >= max(_LEAST_BLIND_S, _BLIND_SHARE * seconds):
+    if is_grave(blind_s, stretch_s, seconds):
         cause = max(causes, key=causes.get, default="")
         problems.append(f"the model was blind for {blind_s:.1f} of {seconds:.1f} s ({cause})")
     return problems

@@ -1,6 +1,7 @@
 """Sends decisions with their stimuli, and follows each stimulus to its end."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -9,9 +10,11 @@ from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Stimulus, stimulus_detail
 from cortiframe.link.gate_checks import require_timing
 from cortiframe.loop.acquisition import Acquisition
+from cortiframe.loop.aiming import Aim
+from cortiframe.loop.deck import Deck, Draw, sham_deck
 from cortiframe.loop.dose import Dose
 from cortiframe.loop.journal import Journal
-from cortiframe.loop.sham import Draw, ShamDeck
+from cortiframe.loop.pacing import Pacing, Slot
 from cortiframe.streams import Event, Source
 
 _MOST_OPEN = 1024  # a source need not answer, so the oldest are then taken as unanswered
@@ -22,29 +25,36 @@ class _Request:
     stimulus: Stimulus
     onset: int  # the earliest possible, until the device has told it
     facts: dict[str, Any]  # what its events say besides the device's answer
-    drawn: tuple[ShamDeck, Draw] | None = None
+    slot: Slot
+    decided_s: float
+    drawn: tuple[Deck, Draw] | None = None
     withheld: bool = False  # the host has refused it, and sent the decision alone
 
     @property
     def counts(self) -> bool:
         return not (self.withheld or self.stimulus.sham)
 
-    def put_back(self) -> None:
-        if self.drawn:
-            self.drawn[0].put_back(self.drawn[1])
-
 
 class Stimulator:
     """Draws shams, holds the dose and checks the inputs. Hold the acquisition's lock to use it."""
 
     def __init__(
-        self, source: Source, acquisition: Acquisition, journal: Journal, limits: Limits, seed: int
+        self,
+        source: Source,
+        acquisition: Acquisition,
+        journal: Journal,
+        limits: Limits,
+        seed: int,
+        aim: Aim | None,
+        balance: Sequence[str],
     ) -> None:
+        self.pacing = Pacing(balance, aim.carrier if aim else None, aim.cycle_s if aim else 0, seed)
+        self._aim = aim
         self.dose = Dose(limits, source.info.rate_hz)
         self._source, self._acquisition, self._journal = source, acquisition, journal
         self._limits, self._seed, self._rate_hz = limits, seed, source.info.rate_hz
         self._number = 0
-        self._decks: dict[tuple[str, Fraction], ShamDeck] = {}
+        self._decks: dict[tuple[str, Fraction], Deck] = {}
         self._open: dict[int, _Request] = {}
         self._under_way: tuple[int, _Request] | None = None
         self._restarted = False
@@ -61,9 +71,11 @@ class Stimulator:
             if self._acquisition.disarm_wanted:
                 self._source.disarm()
         self._number += 1
-        if stimulus:
-            request = self._open[self._number] = self._request(decision, stimulus, flags)
+        if stimulus and (request := self._request(decision, stimulus, flags)):
+            self._open[self._number] = request
             stimulus = None if request.withheld else request.stimulus
+        else:
+            stimulus = None
         self._source.answer(self._number, decision, label_index, stimulus)
         if len(self._open) > _MOST_OPEN:
             oldest = self._open.pop(next(iter(self._open)))
@@ -89,12 +101,19 @@ class Stimulator:
     def _pending(self) -> list[int]:
         return [request.onset for request in self._open.values() if request.counts]
 
-    def _request(self, decision: Decision, stimulus: Stimulus, flags: int | None) -> _Request:
-        onset = decision.decided_sample + int(stimulus.delay_ms * self._rate_hz / 1000)
+    def _request(
+        self, decision: Decision, stimulus: Stimulus, flags: int | None
+    ) -> _Request | None:
         facts = {"yoked": True} if flags is None else {"confidence": decision.confidence}
-        request = _Request(stimulus, onset, facts)
+        if self._aim and flags is not None:
+            stimulus, aimed = self._aim.timed(decision, stimulus)
+            facts |= aimed
+        if not (slot := self.pacing.take(decision, stimulus)):
+            return None
+        request = _Request(stimulus, int(slot.onset), facts, slot, decision.decided_s)
         if cause := self._refusal(request, flags):
             request.withheld = True
+            self._put_back(request)
             head = self._acquisition.head
             age_us = round(max(0, head - 1 - decision.decided_sample) / self._rate_hz * 1e6)
             detail = {"decision": self._number, "latency_us": age_us, "label": decision.label}
@@ -103,9 +122,9 @@ class Stimulator:
         elif 0 < stimulus.sham < 1:
             key = label, share = decision.label, Fraction(stimulus.sham).limit_denominator(100)
             if key not in self._decks:
-                self._decks[key] = ShamDeck(share, f"{self._seed} {label} {share}")
+                self._decks[key] = sham_deck(share, f"{self._seed} {label} {share}")
             request.drawn = self._decks[key], self._decks[key].draw()
-            request.stimulus = replace(stimulus, sham=float(request.drawn[1].sham))
+            request.stimulus = replace(stimulus, sham=float(request.drawn[1].card))
         return request
 
     def _refusal(self, request: _Request, flags: int | None) -> str | None:
@@ -124,13 +143,21 @@ class Stimulator:
 
     def _answered(self, event: Event, request: _Request) -> Event:
         if event.kind in ("acknowledged", "refused"):
-            request.put_back()
+            self._put_back(request)
         else:
-            request.onset = max(request.onset, event.sample)
+            request.onset = request.slot.onset = max(request.onset, event.sample)
             self._count(request, request.onset)
             if event.kind != "unanswered":
                 self._under_way = event.detail["decision"], request
+                if "due_s" in request.facts:
+                    edge_s = request.decided_s + event.detail["latency_us"] / 1e6
+                    request.facts["edge_s"] = round(edge_s, 7)
         return event._replace(detail=event.detail | request.facts)
+
+    def _put_back(self, request: _Request) -> None:
+        self.pacing.give_back(request.slot)
+        if request.drawn:
+            request.drawn[0].put_back(request.drawn[1])
 
     def _count(self, request: _Request, onset: int) -> None:
         if request.counts:
@@ -145,7 +172,7 @@ class Stimulator:
         (_, request), self._under_way = self._under_way, None
         stimulus, pulses = request.stimulus, event.detail["pulses"]
         if not pulses:
-            request.put_back()
+            self._put_back(request)
         last = request.onset + math.floor(stimulus.length_us * self._rate_hz / 1e6) - 1
         if pulses < stimulus.count or event.sample < last:
             return event._replace(detail=event.detail | {"cut": True})

@@ -133,7 +133,14 @@ class Recording(Signal):
     def decisions(self) -> list[Decision]:
         """The decisions that were made live."""
         return [
-            Decision(sample, d["decided_sample"], d["label"], d["confidence"], self.rate_hz)
+            Decision(
+                sample,
+                d["decided_sample"],
+                d["label"],
+                d["confidence"],
+                self.rate_hz,
+                d.get("fraction", 0.0),
+            )
             for kind, sample, d in self.events
             if kind == "decision"
         ]

@@ -13,6 +13,7 @@ from cortiframe.run_report.account import Account
 from cortiframe.run_report.contrast import Contrast, contrast
 from cortiframe.run_report.event_table import COLUMNS, event_rows
 from cortiframe.run_report.page import build_page
+from cortiframe.run_report.phases import phases_reached
 from cortiframe.run_report.verdict import judge
 
 FILES = ("events.csv", "report.html")
@@ -48,7 +49,8 @@ def report_run(
     dict
         The ``verdict`` ("good", "caution" or "bad") with its ``findings`` in words; counts such as
         ``stimuli`` and ``sham_stimuli``; ``armed_s``, ``blind_s`` and ``lost_s``, in s; the test of
-        the ``response``; and the paths of the ``report`` and the ``events``.
+        the ``response``; the ``phases`` met, in degrees, for each label that aimed at one; and the
+        paths of the ``report`` and the ``events``.
 
     Examples
     --------
@@ -71,9 +73,11 @@ def report_run(
         raise CortiframeError("a run's report needs its recording; give that file's path")
     account = Account(recording)
     response = contrast(recording, seed, progress)
-    verdict = judge(account, response)
+    progress("measuring the phases", 0.0)
+    phases = phases_reached(recording)
+    verdict = judge(account, response, phases)
     progress("drawing", 0.0)
-    page = build_page(account, response, verdict)
+    page = build_page(account, response, phases, verdict)
     table, html = (new_folder(out_dir, FILES, overwrite=overwrite) / name for name in FILES)
     write_table(table, COLUMNS, event_rows(recording), overwrite=overwrite)
     page.save(html, overwrite=overwrite)
@@ -82,6 +86,7 @@ def report_run(
         "findings": list(verdict.sentences),
         **account.summary(),
         "response": response.summary() if isinstance(response, Contrast) else None,
+        "phases": [label.summary() for label in phases.labels] if phases else [],
         "notes": recording.notes,
         "report": str(html),
         "events": str(table),

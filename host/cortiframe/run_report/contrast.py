@@ -7,6 +7,7 @@ sequels. Nothing that prepares the trials for the test looks at their labels.
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from cortiframe._core.progress import Progress
+from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Array, Floats, Mask
 from cortiframe.errors import CortiframeError
 from cortiframe.evoked.results import SIGNIFICANT
@@ -29,7 +31,7 @@ CLIP_SDS = 4.0
 _MOST_TRIALS = 4000
 _MOST_VALUES = 1 << 25
 _BATCH = 250
-_RULE = ("label", "output", "width_ms", "count", "interval_ms", "delay_ms")
+_RULE = ("label", "output", "width_ms", "count", "interval_ms")
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ def contrast(recording: Recording, seed: int, progress: Progress) -> Contrast | 
     trains = _comparable(trains)
     # The pulses' own artefact would differ from a sham in a dish of saline.
     blank_s = recording.metadata["settings"].get("blank_ms", 20.0) / 1000
+    blank_s += 2 * recording.metadata["front_end_delay_s"]  # the length of its filter
     tested_from_s = max((train.duration_s for train in trains), default=0.0) + blank_s
     try:
         cutter = Cutter(recording, (-BASELINE_S, tested_from_s + AFTER_S))
@@ -88,9 +91,19 @@ def contrast(recording: Recording, seed: int, progress: Progress) -> Contrast | 
         )
 
     trials = np.empty((len(trains), recording.n_channels, len(edges)), np.float32)
+    # In balanced blocks a stimulus is more often next to a sham, so their neighbours' artefacts
+    # would tell them apart. Shams are bridged too, or the lines themselves would.
+    blanked = merge_spans(
+        (t.sample - 1, t.sample + 1 + math.ceil((t.duration_s + blank_s) * recording.rate_hz))
+        for t in given
+    )
+    reach = (-cutter.before, cutter.after)
     for i, train in enumerate(trains):
         progress("comparing stimulus with sham", i / len(trains))
-        uv = cutter.cut(train.sample)[:, edges[0] : edges[-1] + step]
+        near = slice(*(bisect_left(blanked, (train.sample + at,)) for at in reach))
+        uv = cutter.cut(train.sample, blanked[max(near.start - 1, 0) : near.stop])[
+            :, edges[0] : edges[-1] + step
+        ]
         trials[i] = uv.reshape(len(uv), -1, step).mean(axis=2)
     groups = _by_rule(trains)
     tested = cutter.times_s[edges] >= tested_from_s
@@ -151,7 +164,10 @@ def permutation_test(
 def _by_rule(trains: list[Train]) -> list[list[int]]:
     groups = defaultdict(list)
     for i, train in enumerate(trains):
-        groups[tuple(map(train.detail.get, _RULE))].append(i)
+        # An aimed or a yoked stimulus is delayed by whatever brings it to its time.
+        aimed = "due_s" in train.detail or "yoked" in train.detail
+        delay = train.detail.get("aimed_deg" if aimed else "delay_ms")
+        groups[delay, *map(train.detail.get, _RULE)].append(i)
     return list(groups.values())
 
 

@@ -39,9 +39,9 @@ def event_rows(recording: Recording) -> Iterator[list[object]]:
         Event("lost", start, {"samples": stop - start, "cause": "missed scans or a damaged file"})
         for start, stop in without(recording.gaps, told)
     ]
-    for event in sorted(listed, key=lambda event: event.sample):
+    for event in sorted(listed, key=lambda event: _time_s(event, rate_hz)):
         row = shared.get(event.detail.get("decision", 0), {}) | event.detail
-        row |= {"time_s": event.sample / rate_hz, "kind": event.kind, "text": _text(event)}
+        row |= {"time_s": _time_s(event, rate_hz), "kind": event.kind, "text": _text(event)}
         if event.kind == "closed":  # its details are the run's summary, under other meanings
             yield [row["time_s"], "closed", "", "", "", row.get("stopped_by"), "", "", "", ""]
             continue
@@ -50,6 +50,11 @@ def event_rows(recording: Recording) -> Iterator[list[object]]:
         if "samples" in row:
             row["duration_s"] = row["samples"] / rate_hz
         yield [row.get(column) for column in COLUMNS]
+
+
+def _time_s(event: Event, rate_hz: float) -> float:
+    """What is aimed at a phase is timed between samples."""
+    return event.detail.get("edge_s", (event.sample + event.detail.get("fraction", 0)) / rate_hz)
 
 
 def _text(event: Event) -> str | None:

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from cortiframe._core.spans import outside
 from cortiframe._core.types import Floats, Span
+from cortiframe.classification.rhythm.reached import PETALS, Reached
 from cortiframe.layout import Layout
 from cortiframe.recording import Recording
 from cortiframe.report.maps import draw_map, spread_evenly
@@ -25,6 +26,7 @@ LOOK_S = 0.5
 _COLUMNS = 900  # about the pixels across a plot
 _MOST_TICKS = 300
 _RATE_BINS = 120
+_ROSES_A_ROW = 4
 _STATES = {
     DISTRUSTED: "#56B4E9",
     **{"noisy": ORANGE, "hum": PURPLE, "flat": GREY, "railed": RED, "lead off": INK},
@@ -160,6 +162,26 @@ def response(found: Contrast, names: Sequence[str], layout: Layout | None) -> Fi
         draw_map(sheet[0], layout, values, **colours)
         sheet[0].set_title(f"The same, at {found.latency_s * 1000:.0f} ms")
     figure.colorbar(drawn, ax=[image, *sheet][-1], label="µV", shrink=0.8)
+    return figure
+
+
+def roses(labels: Sequence[Reached]) -> Figure:
+    rows, columns = -(-len(labels) // _ROSES_A_ROW), min(len(labels), _ROSES_A_ROW)
+    figure = new_figure(2.6 * rows)
+    angles = 2 * np.pi * np.arange(PETALS) / PETALS
+    for place, label in enumerate(labels, 1):
+        axes: Any = figure.add_subplot(rows, columns, place, projection="polar")
+        axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1), yticks=[])
+        axes.set_xticks(np.radians([0, 90, 180, 270]), ["0°", "90°", "180°", "270°"])
+        radii = np.sqrt(label.petals / (label.petals.max() or 1))
+        axes.bar(angles, radii, angles[1], color=GREY if label.sham else BLUE, edgecolor="white")
+        if label.aimed_deg is not None:
+            axes.plot(np.radians([label.aimed_deg] * 2), [0, 1], "--", color=RED)
+        if len(label.phases_deg):
+            mean = np.exp(1j * np.radians(label.phases_deg)).mean()
+            axes.plot([np.angle(mean)] * 2, [0, abs(mean)], color=INK)
+        trials = "{trials:,} {measured_on}".format_map(label.summary())
+        axes.set_title(f"{plain(label.label)}: {trials}", loc="center", y=1.14)
     return figure
 
 

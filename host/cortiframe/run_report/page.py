@@ -11,6 +11,7 @@ from cortiframe.report.style import styled
 from cortiframe.run_report import contrast, figures
 from cortiframe.run_report.account import Account
 from cortiframe.run_report.event_table import COLUMNS, event_rows
+from cortiframe.run_report.phases import Phases
 from cortiframe.run_report.verdict import describe_response, duration
 
 _MOST_ROWS = 200
@@ -18,7 +19,9 @@ _TRAINS = ("stimulus", "sham", "refused", "cancelled", "unconfirmed")
 _LOGGED = ("armed", "disarmed", "fault", "disconnected", "reconnected", "warning", "closed")
 
 
-def build_page(account: Account, response: contrast.Contrast | str, verdict: Verdict) -> Page:
+def build_page(
+    account: Account, response: contrast.Contrast | str, phases: Phases | None, verdict: Verdict
+) -> Page:
     recording = account.recording
     page = Page("What the run did", source=recording.path.name)
     page.verdict(*verdict)
@@ -26,6 +29,8 @@ def build_page(account: Account, response: contrast.Contrast | str, verdict: Ver
     with styled():
         _timeline(page, account, rows)
         _stimuli(page, account, rows)
+        if phases:
+            _phases(page, phases)
         _response(page, account, response)
         _latency(page, account)
         _electrodes(page, account)
@@ -111,8 +116,9 @@ def _stimuli(page: Page, account: Account, rows: list[dict[str, Any]]) -> None:
         page.paragraph("The run made no decision and gave no stimulus.")
         return
     page.paragraph(
-        "A decision is one classified frame, and the rule may answer it with a stimulus. The "
-        "board's gate then gives it, passes it as a sham that drives no pin, or refuses it."
+        "A decision is a frame, a burst or a coming phase that the model has found, and the rule "
+        "may answer it with a stimulus. The board's gate then gives it, passes it as a sham that "
+        "drives no pin, or refuses it."
     )
     labels = sorted({label for label, _ in counts})
     page.table(
@@ -130,6 +136,32 @@ def _stimuli(page: Page, account: Account, rows: list[dict[str, Any]]) -> None:
     _listing(page, "Each stimulus, sham and refusal, with its decision", trains, columns)
 
 
+def _phases(page: Page, phases: Phases) -> None:
+    page.heading("The phase met")
+    page.figure(
+        figures.roses(phases.labels),
+        "0° is the rhythm's positive peak, and time runs clockwise. A petal's area shows its share "
+        "of the trials. The dashed line is the aim, and the solid one the mean, which is shorter "
+        "the more the phases scatter.",
+    )
+    columns = {
+        **{"label": "label", "aimed_deg": "aim (°)", "mean_deg": "mean (°)"},
+        **{"bias_deg": "late by (°)", "sd_deg": "circular SD (°)", "measured_on": "measured on"},
+        **{"trials": "trials", "unmeasured": "not measurable"},
+    }
+    rows = [label.summary() for label in phases.labels]
+    page.table(list(columns.values()), ([row[key] for key in columns] for row in rows))
+    median_ms, worst_ms = phases.timing_error_ms
+    page.paragraph(
+        "The phase is measured with hindsight, by a filter that runs both ways over the recording. "
+        "A real stimulus adds an artefact, which a straight line replaces, and a response, which "
+        "shifts that phase; so shams are used where a label has any. A trial next to a gap or a "
+        "long blanking cannot be measured. The delays of the front end and the stimulator are "
+        "taken as stated, so an error in them does not show here. By the board's clock, the edges "
+        f"came a median {median_ms:.2f} ms after their due times, and at most {worst_ms:.2f} ms off."
+    )
+
+
 def _response(page: Page, account: Account, response: contrast.Contrast | str) -> None:
     page.heading("Stimulus against sham")
     page.paragraph(describe_response(response))
@@ -140,8 +172,9 @@ def _response(page: Page, account: Account, response: contrast.Contrast | str) -
     page.figure(
         figures.response(response, recording.channel_names, layout_of(recording)),
         "The bands are one standard error wide on each side. The orange span holds the pulses and "
-        "their blanking, and is not tested. The channel and time shown are those of the clearest "
-        "difference, so its size is an overestimate, and noise alone would show one: go by p.",
+        "their blanking, which a straight line replaces in every trial, and is not tested. The "
+        "channel and time shown are those of the clearest difference, so its size is an "
+        "overestimate, and noise alone would show one: go by p.",
     )
     page.paragraph(
         f"The test shuffles the labels stimulus and sham {contrast.SHUFFLES:,} times among the "
@@ -155,7 +188,7 @@ def _response(page: Page, account: Account, response: contrast.Contrast | str) -
 def _latency(page: Page, account: Account) -> None:
     page.heading("Latency")
     if not (ms := account.latency_summary()):
-        page.paragraph("The board timed no decision.")
+        page.paragraph("No decision was timed. Those that wait for a set time do not count.")
         return
     page.paragraph(
         "From a decision's last sample to the board's acting on it, by the board's clock, the "

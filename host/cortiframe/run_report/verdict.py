@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from cortiframe._core.spans import merge_spans
 from cortiframe._core.text import counted, some
 from cortiframe.evoked.results import SIGNIFICANT
+from cortiframe.loop.status import LARGE_SHARE, LEAST_S, LONG_S, is_grave
 from cortiframe.report.page import Tone, Verdict, number
 from cortiframe.run_report.account import Account
 from cortiframe.run_report.contrast import Contrast
+from cortiframe.run_report.phases import Phases
 
-_LONG_S = 60.0  # at a stretch
-_LARGE_SHARE, _SMALL_SHARE = 0.1, 0.01
-_LEAST_S = 2.0  # anything shorter is a hiccup, however short the run
+_SMALL_SHARE = 0.01
+_FEW_TRIALS = 10  # too few to say that a phase was missed
+_MOST_BIAS_DEG, _MOST_SD_DEG = 30, 60
 _OPENINGS: dict[Tone, str] = {
     "good": "The run did its job.",
     "caution": "The run did its job, but not without trouble.",
@@ -22,14 +24,16 @@ _MEANT = ("refractory", "duty", "dose", "per minute", "input low", "disarmed")  
 Trouble = tuple[bool, str]  # whether it is grave, and its sentence
 
 
-def judge(account: Account, response: Contrast | str) -> Verdict:
+def judge(account: Account, response: Contrast | str, phases: Phases | None = None) -> Verdict:
     checks = (_ending, _arming, _model, _samples, _stimuli, _electrodes)
-    troubles = sorted((t for check in checks for t in check(account)), key=lambda t: not t[0])
+    troubles = [*(t for check in checks for t in check(account)), *_missed(phases)]
+    troubles.sort(key=lambda trouble: not trouble[0])
     tone: Tone = "good" if not troubles else "bad" if troubles[0][0] else "caution"
     opening = _OPENINGS[tone]
     if tone == "caution" and not account.events["closed"]:
         opening = "The run did its job as far as the recording goes."
     sentences = [f"{opening} {_work(account)}", *(sentence for _, sentence in troubles)]
+    sentences += _phases_met(phases)
     if account.stimuli and account.shams:
         sentences.append(describe_response(response))
     return Verdict(tone, sentences)
@@ -88,8 +92,7 @@ def _share(account: Account, seconds: float) -> str:
 
 
 def _is_grave(account: Account, total_s: float, longest_s: float) -> bool:
-    large_s = max(_LEAST_S, _LARGE_SHARE * account.recording.duration_s)
-    return longest_s >= _LONG_S or total_s >= large_s
+    return is_grave(total_s, longest_s, account.recording.duration_s)
 
 
 def _ending(account: Account) -> Iterator[Trouble]:
@@ -114,7 +117,7 @@ def _arming(account: Account) -> Iterator[Trouble]:
         causes = some(list(dict.fromkeys(loss.cause for loss in regained)), 3)
         often = "once" if len(regained) == 1 else f"{len(regained):,} times"
         yield (
-            max(times_s) >= _LONG_S,
+            max(times_s) >= LONG_S,
             f"It lost its arming {often} ({causes}) and was armed again, "
             f"which cost {_share(account, sum(times_s))}.",
         )
@@ -122,7 +125,7 @@ def _arming(account: Account) -> Iterator[Trouble]:
         # A run that ends while it waits to arm again has not given up.
         waiting = account.rearms < (account.settings.get("rearm") or 0)
         yield (
-            not waiting or account.seconds([last]) > 2 * _LEAST_S,
+            not waiting or account.seconds([last]) > 2 * LEAST_S,
             f"It lost its arming after {duration(last.start / account.rate_hz)} ({last.cause}), "
             f"and stayed disarmed for the last {duration(account.seconds([last]))}.",
         )
@@ -148,7 +151,7 @@ def _model(account: Account) -> Iterator[Trouble]:
         longest_s = max(account.seconds([span]) for span in stretches)
         cause = max(account.blind, key=lambda cause: account.seconds(account.blind[cause]))
         grave = _is_grave(account, blind_s, longest_s)
-        if grave or blind_s >= max(_LEAST_S, _SMALL_SHARE * account.recording.duration_s):
+        if grave or blind_s >= max(LEAST_S, _SMALL_SHARE * account.recording.duration_s):
             yield (
                 grave,
                 f"The model was blind for {_share(account, blind_s)}; chief cause: {cause}.",
@@ -184,9 +187,38 @@ def _stimuli(account: Account) -> Iterator[Trouble]:
         yield False, f"Some stimuli or shams were irregular: {', '.join(listed)}."
 
 
+def _phases_met(phases: Phases | None) -> list[str]:
+    rows = [label.summary() for label in phases.labels] if phases else []
+    told = [
+        f"{row['label']} was {abs(row['bias_deg']):.0f}° {'late' if row['bias_deg'] > 0 else 'early'}"
+        f" on average, with a circular SD of {row['sd_deg']:.0f}° ({row['trials']:,} "
+        f"{row['measured_on']})"
+        for row in rows
+        if None not in (row["bias_deg"], row["sd_deg"])
+    ]
+    return [f"Against its aim, {'; '.join(told)}."] if told else []
+
+
+def _missed(phases: Phases | None) -> Iterator[Trouble]:
+    if not phases:
+        return
+    if not phases.has_rhythm:
+        yield False, "The calibration found no clear rhythm, so the phase may be that of noise."
+    for row in (label.summary() for label in phases.labels if label.aimed_deg is not None):
+        if row["unmeasured"] > max(row["trials"], _FEW_TRIALS):
+            yield False, f"The phase of most trials of {row['label']} cannot be measured."
+        elif row["trials"] >= _FEW_TRIALS and (
+            abs(row["bias_deg"]) > _MOST_BIAS_DEG or row["sd_deg"] > _MOST_SD_DEG
+        ):
+            yield (
+                row["measured_on"] == "shams",
+                f"The stimuli of {row['label']} missed their phase.",
+            )
+
+
 def _electrodes(account: Account) -> Iterator[Trouble]:
     recording = account.recording
-    least_s = max(_LEAST_S, _LARGE_SHARE * recording.duration_s)
+    least_s = max(LEAST_S, LARGE_SHARE * recording.duration_s)
     if bad := [name for name, seconds in account.bad_electrodes_s().items() if seconds >= least_s]:
         yield (
             2 * len(bad) > recording.n_channels,

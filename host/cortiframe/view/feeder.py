@@ -64,6 +64,7 @@ class LiveView(Listener):
             "positions_mm": self._positions,
             "bands": rig.model.bands if rig.model else None,
             "mains_hz": described.get("mains_hz"),
+            "aim": rig._aim.for_window() if rig._aim else None,
         }
         with tempfile.TemporaryFile() as log:
             self.process = subprocess.Popen(

@@ -10,6 +10,7 @@ import numpy as np
 from cortiframe._core.types import Counts, Floats
 from cortiframe.streams import Event, StreamInfo
 from cortiframe.view.he import HeTrack
+from cortiframe.view.phase import PhaseTrack
 
 LONGEST_S = 60.0
 _MOST_VALUES = 2**25  # 128 MB, which is a second of 1,024 channels at 32 kHz
@@ -29,6 +30,7 @@ class History:
         self.whole_since = 0  # the first scan after the latest gap
         self.blind_since: int | None = None  # a span's event comes only once it is over
         self.he = HeTrack(info, setup["bands"], setup["mains_hz"], LONGEST_S)
+        self.phase = PhaseTrack(info, setup["aim"]) if setup["aim"] else None
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self.decisions: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self.status: dict[str, Any] = {}
@@ -60,6 +62,8 @@ class History:
         return uv
 
     def _note(self, event: Event) -> None:
+        if self.phase:
+            self.phase.note(event)
         if event.kind == "decision":
             self.decisions.append(event)
         elif event.kind in _DRAWN:
@@ -81,3 +85,5 @@ class History:
         rows = scans % len(self._counts)
         self._counts[rows], self._held[rows] = counts[-len(scans) :], scans
         self.he.add(start, counts)
+        if self.phase:
+            self.phase.add(start, counts)

@@ -1,12 +1,16 @@
 """The window's plots. Each draws one aspect of a `History`."""
 
+import html
+import itertools
 import math
 import warnings
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6 import QtGui, QtWidgets
 
 from cortiframe._core.bands import band_name
+from cortiframe.classification.rhythm.reached import PETALS, Reached
 from cortiframe.streams import Event
 from cortiframe.view.controls import MOST_TRACES, SCALES_UV, Choice
 from cortiframe.view.display import Outline, RunningSpectrum
@@ -152,3 +156,60 @@ class Spectrum(_Plot):
         for curve, values in zip(self._curves, (highest, median), strict=True):
             curve.setData(np.log10(spectrum.hz[firsts]), values)
         self.setYRange(median.min() // 10 * 10, highest.max() // 10 * 10 + 10, padding=0.02)
+
+
+class Rose(_Plot):
+    """The phases that the latest stimuli met: the peak is at the top, and time runs clockwise."""
+
+    def __init__(self, history: History) -> None:
+        super().__init__(history)
+        for side in ("left", "bottom"):
+            self.hideAxis(side)
+        self.setAspectLocked()
+        self.setRange(xRange=(-1.2, 3.4), yRange=(-1.3, 1.3), padding=0)
+        self._title("Phase met, with the aim dashed")
+        ring = np.exp(2j * np.pi * np.linspace(0, 1, 73))
+        self.plot(ring.real, ring.imag, pen="#aaaaaa")
+        for text, height in (("peak 0°", 1.15), ("trough 180°", -1.15)):
+            self.addItem(word := pg.TextItem(text, "#555555", anchor=(0.5, 0.5)))
+            word.setPos(0, height)
+        self.words = pg.TextItem(anchor=(0, 0.5))
+        self.words.setPos(1.15, 0)
+        self.addItem(self.words)
+        self._shown: list[Reached] | None = None
+        self._drawn: list[QtWidgets.QGraphicsItem] = []
+
+    def draw(self) -> None:
+        assert self._history.phase
+        if (labels := self._history.phase.labels) is self._shown:
+            return
+        self._shown, lines = labels, []
+        while self._drawn:
+            self.removeItem(self._drawn.pop())
+        for reached, colour in zip(labels, itertools.cycle(_BAND_COLOURS)):
+            self._petals(reached, colour)
+            found = reached.summary()
+            text = f"<b>{html.escape(reached.label)}</b>, {found['trials']} {found['measured_on']}"
+            if found["sd_deg"] is not None:
+                text += f"<br>{round(found['mean_deg']) % 360}° ± {found['sd_deg']:.0f}°"
+            lines.append(_coloured(text, colour))
+        self.words.setHtml("<br>".join(lines) or _coloured("No stimulus yet", "#555555"))
+
+    def _petals(self, reached: Reached, colour: str) -> None:
+        radii = np.sqrt(
+            reached.petals / (reached.petals.max() or 1)
+        )  # so that area shows the share
+        path, width = QtGui.QPainterPath(), 360 / PETALS
+        for index, radius in enumerate(radii.tolist()):
+            path.moveTo(0, 0)
+            path.arcTo(-radius, -radius, 2 * radius, 2 * radius, (index - 0.5) * width - 90, width)
+            path.closeSubpath()
+        petals = QtWidgets.QGraphicsPathItem(path)
+        petals.setPen(pg.mkPen(None))
+        petals.setBrush(pg.mkBrush(colour + "90"))
+        self._drawn.append(petals)
+        self.addItem(petals)
+        if reached.aimed_deg is not None:
+            angle = math.radians(reached.aimed_deg)
+            pen = pg.mkPen("#000000", dash=[3, 3])
+            self._drawn.append(self.plot([0, math.sin(angle)], [0, math.cos(angle)], pen=pen))

@@ -29,6 +29,7 @@ class Window(QtWidgets.QWidget):
         self.map = ElectrodeMap(history, setup["positions_mm"])
         self.traces, self._frames = panels.Traces(history), panels.Frames(history)
         self._spectrum = panels.Spectrum(history)
+        self.rose = panels.Rose(history) if history.phase else None
         self._panels = (self.traces, self._frames, self._spectrum, self.map)
         self.note = QtWidgets.QLineEdit(maxLength=_NOTE_LETTERS)
         self.note.setPlaceholderText("Press N to write a note")
@@ -53,6 +54,8 @@ class Window(QtWidgets.QWidget):
         side = QtWidgets.QVBoxLayout()
         side.addWidget(self.map.caption)
         side.addWidget(self.map, 5)
+        if self.rose:
+            side.addWidget(self.rose, 5)
         side.addWidget(self._spectrum, 3)
         middle = QtWidgets.QHBoxLayout()
         middle.addLayout(self.controls.column)
@@ -135,3 +138,5 @@ class Window(QtWidgets.QWidget):
                 QtWidgets.QApplication.beep()
         for panel in self._panels:
             panel.draw()
+        if self.rose:
+            self.rose.draw()

@@ -25,10 +25,8 @@ def emulate(
     fast: sources.Fast = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-    effects: Annotated[
-        list[str] | None,
-        Option("--effect", metavar="sinc3|skew|high-pass", help="Of the chips; may repeat."),
-    ] = None,
+    effects: sources.Effects = None,
+    artefact_uv: sources.Artefact = 0.0,
     rig: Annotated[Path | None, Option(help="A rig.json; the chips are wired to match.")] = None,
     impedances: Annotated[
         list[float] | None,
@@ -49,6 +47,7 @@ def emulate(
         front_end=front_end,
         fast=fast,
         effects=effects or (),
+        artefact_uv=artefact_uv,
         rig=read_rig(rig) if rig else None,
         impedances_kohm=impedances or 0.0,
     ) as emulator:

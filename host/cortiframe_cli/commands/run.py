@@ -37,9 +37,13 @@ def run(
         Option(
             metavar="RULE",
             help="LABEL[:NAME=VALUE,...], with the names confidence, output, width_ms, count, "
-            "interval_ms, delay_ms, sham (a share) and input (one that must be high); may repeat.",
+            "interval_ms, delay_ms, min_interval_ms, jitter_ms, sham (a share) and input (one that "
+            "must be high); may repeat. With a model of phases, the label random is any phase.",
         ),
     ] = None,
+    balance: Annotated[
+        bool, Option("--balance", help="The rules' labels take turns, in shuffled blocks.")
+    ] = False,
     arm: Annotated[bool, Option("--arm", help="Let the stimuli fire.")] = False,
     sham: Annotated[bool, Option("--sham", help="Gate and log them, but drive no pin.")] = False,
     yoke: Annotated[
@@ -66,6 +70,9 @@ def run(
     heartbeat_ms: Annotated[float, _ms("Disarm after this long without the host.")] = 300.0,
     blank_ms: Annotated[float, _ms("No detection for this long after a stimulus.")] = 20.0,
     hold_ms: Annotated[float, _ms("Decisions wait this long for resent samples.")] = 30.0,
+    stimulator_delay_ms: Annotated[
+        float, _ms("From a pulse to its effect; one aimed at a phase comes that much earlier.")
+    ] = 0.0,
     view: Annotated[bool, Option("--view", help="Show the live window.")] = False,
     lsl: Annotated[bool, Option("--lsl", help="Publish samples and markers over LSL.")] = False,
     lsl_name: Annotated[str, Option(help="The name to publish under.")] = "cortiframe",
@@ -86,6 +93,8 @@ def run(
     fast: sources.Fast = False,
     faults: sources.Faults = None,
     front_end: sources.FrontEnd = "ads1299",
+    effects: sources.Effects = None,
+    artefact_uv: sources.Artefact = 0.0,
     markers: sources.Markers = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
@@ -116,6 +125,7 @@ def run(
         "seed": seed,
     }
     emulated |= {"channels": channels, "unit": unit, "markers": markers}
+    emulated |= {"effects": effects or (), "artefact_uv": artefact_uv}
     device: dict[str, Any] = {"gain": gain, "input": input, "packet_ms": packet_ms, "baud": baud}
     if lsl_network:
         from cortiframe.lsl import allow_network
@@ -134,6 +144,8 @@ def run(
             waits=bool(rearm or baseline),
             overwrite=overwrite,
         )
+        if balance and not rule:
+            raise CortiframeError("--balance needs rules to take turns; add --stimulate LABEL")
         if seconds is not None and baseline and baseline >= seconds:
             raise CortiframeError("the run would end before its --baseline; give more --seconds")
         if (subject or notes or marker_stream) and not record:
@@ -159,8 +171,12 @@ def run(
             seed=seed,
             subject=subject,
             notes=notes,
+            balance=rule.labels if rule and balance else (),
+            stimulator_delay_ms=stimulator_delay_ms,
         )
         with rig:
+            for text in rig.notes:
+                note(f"note: {text}")
             if arm or sham:
                 rig.arm(sham=sham)
             status = closed_loop.drive(rig, opened, seconds, decisions, overwrite)

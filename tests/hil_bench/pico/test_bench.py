@@ -2,10 +2,13 @@
 
 import pytest
 
+from cortiframe import Stimulus
 from cortiframe.link import device, firmware
+from cortiframe_benchmarks.phase.on_chip import sine_on_chip
 from cortiframe_benchmarks.pico.boards import Boards
 from cortiframe_benchmarks.pico.faults import FAULTS, run_fault
 from cortiframe_benchmarks.pico.streaming import RIGS, measure_rig
+from cortiframe_benchmarks.pico.trial import OUTPUTS, Trial
 
 pytestmark = pytest.mark.xdist_group("pico")
 
@@ -36,6 +39,29 @@ def test_no_fault_gives_a_wrong_sample_or_a_stray_pulse(boards, fault):
     assert outcome.problems == []
     if fault == "overrun":
         assert outcome.samples_again_ms <= 100
+
+
+def test_a_sine_is_met_at_its_peak_through_the_chips_filter(boards):
+    score = sine_on_chip(boards, 2)
+    assert score["sd_deg"] < 1
+    assert abs(score["bias_deg"]) < 2
+    assert (score["late"], score["pulses"] >= 15) == (0, True)
+
+
+@pytest.mark.parametrize("fault", [None, "stall", "hung-processor"])
+def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards, fault):
+    def script():
+        yield from trial.wait(1, lambda: any(event.kind == "stimulus" for event in trial.events))
+        if fault:
+            yield from FAULTS[fault](trial)
+        yield from trial.wait(0.6)
+
+    with boards.power_up() as pico:
+        trial = Trial(pico, 500)
+        trial.run(script(), [Stimulus(delay_ms=400, exact=True)])
+    assert trial.problems == []
+    assert any(event.kind == "stimulus" for event in trial.events)
+    assert any(edge.pin in OUTPUTS and edge.level for edge in pico.edges) == (not fault)
 
 
 def test_a_guard_that_never_runs_out_fails_the_bench(parts, cli, tmp_path, monkeypatch):

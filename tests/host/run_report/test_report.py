@@ -173,3 +173,14 @@ def test_a_large_response_does_not_leak_into_the_average_of_shams(tmp_path):
     found = experiment(tmp_path, 0, effect_uv=1000)
     assert found.difference_uv == pytest.approx(1000, abs=5)
     assert np.abs(found.means_uv[1]).max() < 10
+
+
+def test_the_artefacts_of_neighbours_in_balanced_blocks_are_no_response(tmp_path):
+    rng = np.random.default_rng(0)
+    uv, events = rng.normal(0, 10, (10_000, 3)), []
+    real = rng.permuted(np.tile([True, True, False, False], (240, 1)), axis=1).ravel()
+    for n, at in enumerate(range(100, 9700, 10)):
+        uv[at : at + 2] += 500 * real[n]
+        kind, more = ("stimulus", {}) if real[n] else ("sham", {"control": True})
+        events += answered(n + 1, at, kind, **more)
+    assert contrast.contrast(record(tmp_path / "rec", events, uv), 0, silent).p_value > 0.05

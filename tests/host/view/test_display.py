@@ -12,7 +12,7 @@ def history_of(n_channels, rate_hz):
     names = [f"E{i}" for i in range(n_channels)]
     info = {"name": "", "channel_names": names, "rate_hz": rate_hz}
     info |= {"uv_per_count": 0.5, "sample_bytes": 4}
-    return History({"info": info, "bands": None, "mains_hz": None})
+    return History({"info": info, "bands": None, "mains_hz": None, "aim": None})
 
 
 def feed(history, uv, start=0, step=137, then=lambda: None):

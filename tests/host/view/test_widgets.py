@@ -7,6 +7,7 @@ import pytest
 from PySide6 import QtCore, QtTest, QtWidgets
 
 from cortiframe import Rig
+from cortiframe.streams import Event
 from cortiframe.view import pipe
 from cortiframe.view.window import Window
 
@@ -25,11 +26,11 @@ def window(monkeypatch):
     monkeypatch.setitem(os.environ, "QT_QPA_PLATFORM", "offscreen")
     app, made = QtWidgets.QApplication.instance() or QtWidgets.QApplication([]), []
 
-    def make(n_channels=4, rate_hz=500):
+    def make(n_channels=4, rate_hz=500, aim=None):
         info = {"name": "rig", "channel_names": [f"E{i}" for i in range(n_channels)]}
         info |= {"rate_hz": rate_hz, "uv_per_count": 1.0, "sample_bytes": 3}
         said, setup = [], dict.fromkeys(("positions_mm", "bands", "mains_hz"))
-        made.append(new := Window(setup | {"info": info}, said.append))
+        made.append(new := Window(setup | {"info": info, "aim": aim}, said.append))
         new.said = said
         new.show()
         return new
@@ -111,3 +112,24 @@ def test_a_stimulus_that_never_began_is_not_drawn(window, status):
     events += [("ended", 9, {"decision": n, "pulses": 2 - n}) for n in (1, 2)]
     history.take({"status": status, "events": events})
     assert [event.sample for event in history.events] == [5]
+
+
+def test_the_rose_shows_the_phase_that_shams_met(window):
+    aim = {"lag_s": 0.004, "blank_scans": 10, "weights": [0, -1, 0, 0], "band": [8, 13]}
+    shown, times_s = window(aim=aim), np.arange(5000) / 500
+    counts = np.zeros((len(times_s), 4), np.int32)
+    counts[:, 1] = -1000 * np.cos(2 * np.pi * 10 * times_s)
+    counts[2251:2255] += 50_000  # the real pulse's artefact
+    shape = {"width_ms": 1, "count": 1, "interval_ms": 10, "label": "<b>", "aimed_deg": 90}
+    for number, (kind, edge_s) in enumerate(
+        [("sham", 3.021), ("sham", 4.421), ("stimulus", 4.5), ("sham", 6.05), ("sham", 9.921)]
+    ):
+        detail = shape | {"decision": number, "edge_s": edge_s}
+        shown.history.phase.note(Event(kind, int(edge_s * 500) + 1, detail))
+    shown.history.phase.note(Event("ended", 3000, {"decision": 3, "pulses": 0}))
+    shown.history.take({"start": 0, "counts": counts})
+    shown.draw()
+    (reached,) = shown.history.phase.labels
+    np.testing.assert_allclose(reached.phases_deg, [90, 90], atol=4)
+    assert shown.rose.words.toPlainText().startswith("<b>, 2 shams")
+    assert window().rose is None

@@ -117,11 +117,19 @@ class Ads1299 extends SpiTarget {
   code(setting, conversion, channel) {
     const [input, test] = [setting & 7, this.registers[CONFIG2]];
     if (setting & 0x80) return 0;
+    if (input === 0 && this.world.wiring.cosine) return this.filtered(...this.world.wiring.cosine);
     if (input === 0) return knownCode(conversion, channel, 24);
     if (input !== 5 || !(test & 0x10)) return 0;
     const size = Math.round(((GAINS[(setting >> 4) & 7] << 23) / 2400) * (test & 4 ? 2 : 1));
     const half = Math.floor((this.converted * this.periodTicks) / 2 ** (20 - (test & 1)));
     return (test & 3) !== 3 && half & 1 ? -size : size;
+  }
+
+  /** A cosine after the sinc³ filter: three averages, each over one period, that end now. */
+  filtered(hz, counts) {
+    const half = (Math.PI * hz * this.periodTicks * this.tick) / 1e9;
+    const angle = (2 * Math.PI * hz * this.clock.nanos) / 1e9;
+    return Math.round(counts * (Math.sin(half) / half) ** 3 * Math.cos(angle - 3 * half));
   }
 
   onPins(levels, changed) {

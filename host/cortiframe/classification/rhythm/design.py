@@ -159,10 +159,11 @@ def design(
 
     per_s = timing.scan_rate_hz * FRACTION_STEPS
     most_ahead_s = max(_MOST_AHEAD_S, round(cycle_s, 3)) if any_ahead and aims.phases_deg else 0.0
-    first = math.floor(aims.lead_ms / 1000 * per_s)
+    own = math.floor(aims.lead_ms / 1000 * per_s)
     spacing = math.ceil(per_s / timing.centre_hz / _LEADS_A_CYCLE)
-    reach = 0.002 * first + 1.002 * most_ahead_s * per_s + step * FRACTION_STEPS
-    leads = first + spacing * np.arange(int(reach / spacing) + 3)
+    reach = 0.002 * own + 1.002 * most_ahead_s * per_s + step * FRACTION_STEPS
+    shorter = -(-own // spacing) if most_ahead_s else 0  # for a board that fires at once
+    leads = own + spacing * np.arange(-shorter, int(reach / spacing) + 3)
     late_s = (step - 1) / timing.scan_rate_hz  # the newest decimated sample is this old
     times_s = np.r_[leads / per_s + late_s, 0.0]  # and the present, for bursts
     predictors = _predictors(spectrum, covariance, times_s, timing)
@@ -175,7 +176,7 @@ def design(
     usual_surprise = (
         _threshold(_filtered(surprise, pieces), 0.5) / unit / 0.6745
     )  # its SD, if Gaussian
-    median, strong = np.quantile(np.abs(_filtered(ahead[0], pieces)), [0.5, 0.99]) / unit
+    median, strong = np.quantile(np.abs(_filtered(ahead[shorter], pieces)), [0.5, 0.99]) / unit
     burst_length = max(round(_BURST_CYCLES * cycle_s * timing.rate_hz), 1) if aims.burst else 0
     settings = {
         "phases_deg": list(aims.phases_deg),
@@ -184,7 +185,7 @@ def design(
         "cycle_s": cycle_s,
         "decimation": step,
         "uv_per_unit": unit,
-        "leads": [first, spacing],
+        "leads": [int(leads[0]), spacing],
         "log_median": round(math.log2(max(median, 1)) * 2**16),
         "burst_lag": step - 1 + burst_length * step,
         "scans": {

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cortiframe._core.decisions import FRACTION_STEPS, Decision
-from cortiframe._core.types import Counts
+from cortiframe._core.types import Counts, Floats
 from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.stream import CONFIDENCE_ONE, Stream
 from cortiframe.errors import CortiframeError
+from cortiframe.streams import StreamInfo
 from cortiframe_kernels.chain import log2_q16
 
 if TYPE_CHECKING:
+    from cortiframe.classification.model import Model
     from cortiframe_kernels.rhythm import Tracker
 
 METHOD = "rhythm"
@@ -73,6 +75,18 @@ def margins(amplitudes: Any, settings: Mapping[str, Any]) -> Any:
     return (log2_q16(np.maximum(amplitudes, 1)) - settings["log_median"]) >> 5
 
 
+def shortest_lead_s(model: ModelData) -> float:
+    """The least for which a model has taps."""
+    return max(model.settings["leads"][0], 0) / FRACTION_STEPS / model.rate_hz
+
+
+def source_weights(model: "Model", info: StreamInfo) -> Floats:
+    """What each of a source's channels counts for in the signal whose phase is predicted."""
+    weights, columns = np.zeros(info.n_channels), model._columns(info.channel_names)
+    weights[columns or slice(None)] = model.arrays["weights"] * model.settings["weight"]
+    return weights
+
+
 class RhythmStream(Stream):
     def __init__(
         self,
@@ -93,12 +107,13 @@ class RhythmStream(Stream):
             raise ValueError("the tables differ in their leads")
         if not self._n_phases:
             ahead_s = 0.0  # a burst is reported as soon as it is known
-        if not 0 <= ahead_s <= settings["most_ahead_s"]:
+        lead_s = settings["lead_ms"] / 1000 + ahead_s
+        if not (shortest_lead_s(model) - 1e-9 <= lead_s and ahead_s <= settings["most_ahead_s"]):
             raise CortiframeError(
                 f"this model can make up a delay of 0 to {1000 * settings['most_ahead_s']:.0f} ms, "
                 f"not {1000 * ahead_s:g} ms; shorten it, or calibrate with a longer --lead-ms"
             )
-        self._lead = math.ceil((settings["lead_ms"] / 1000 + ahead_s) * rate_hz * FRACTION_STEPS)
+        self._lead = math.ceil(lead_s * rate_hz * FRACTION_STEPS)
         self._tracker = tracker(settings, arrays, uv_per_count, self._lead)
         self._burst_lag = int(settings["burst_lag"])
         self._burst_confidence = int(settings["burst_confidence"])

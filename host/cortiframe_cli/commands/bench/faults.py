@@ -24,6 +24,9 @@ def faults(
         list[str] | None, Option("--fault", metavar="NAME[=VALUE]", help="Only these; may repeat.")
     ] = None,
     seconds: Annotated[float, Option(min=2, help="The length of each run.")] = 3.0,
+    pending: Annotated[
+        bool, Option("--pending", help="Keep a pulse waiting for its time, as a phase rule does.")
+    ] = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> int:
@@ -36,7 +39,7 @@ def faults(
     parse_faults(name for name in names if name != "none")
     outcomes = []
     with progress() as report:
-        for outcome in run_scenarios(names, seconds=seconds, seed=seed):
+        for outcome in run_scenarios(names, seconds=seconds, seed=seed, pending=pending):
             outcomes.append(outcome)
             report("running the faults", len(outcomes) / len(names))
     passed = all(outcome.passed for outcome in outcomes)
