@@ -63,7 +63,7 @@ cdef class Tracker:
     `bridge`, `flat` and `pace` count scans; the other lengths count decimated samples.
     """
 
-    cdef readonly int64_t unusable_scans
+    cdef readonly int64_t unusable_scans, refill_scans
     cdef Py_ssize_t n, length, newest
     cdef int64_t gain, shift, decimation, bridge, flat, pace, watched, spacing
     cdef int64_t threshold, burst_threshold, burst_length, spike, noise, loud
@@ -206,7 +206,7 @@ cdef class Tracker:
         self.since_bridge += 1
         if self.filling:
             self.filling -= 1
-            self.unusable_scans += self.decimation * (self.filled_once and real)
+            self.refill_scans += self.decimation * (self.filled_once and real)
             self.above = 0
             return 0
         self.filled_once = True

@@ -88,8 +88,8 @@ def in_memory(model: Model, signal: ArraySignal, artefacts: bool = False) -> Pul
             times.append(edge_s := decision.time_s - delay_s if aimed else decision.decided_s)
             if artefacts:
                 first = math.ceil(edge_s * rate)
-                end = math.ceil((edge_s + (PULSE.width_ms + BLANK_MS) / 1000) * rate)
-                usable[first : end + _FILTER_SCANS] = False
+                last = math.ceil((edge_s + PULSE.width_ms / 1000) * rate)
+                usable[first : last + 1 + math.ceil(BLANK_MS * rate / 1000) + _FILTER_SCANS] = False
                 scans = np.arange(first, min(first + math.ceil(table_s[-1] * rate), len(uv)))
                 uv[scans] += np.interp(scans / rate - edge_s, table_s, table_uv)[:, None]
         start = max(stop, start + 1)

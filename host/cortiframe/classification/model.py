@@ -139,7 +139,8 @@ class Model(ModelData):
             The source's step in µV.
         ahead_s : float, default 0.0
             The delay to make up, in s: each phase is decided that much earlier than the model's own
-            lead asks. It may be 100 ms or a cycle, whichever is longer. Other labels ignore it.
+            lead asks. It may be 100 ms or a cycle, whichever is longer, and a negative one
+            shortens the lead. Other labels ignore it.
 
         Returns
         -------

@@ -40,14 +40,17 @@ class Aim:
         blank_scans: int,
         fires: bool,
     ) -> None:
-        from cortiframe.classification.rhythm.stream import shortest_lead_s, source_weights
+        from cortiframe.classification.rhythm.stream import shortest_lead_s
 
         info = source.info
         self._source, self._model, self._phases = source, model, model.phases_deg
         self.carrier = next(iter(self._phases))
         self.cycle_s = cycle_s = model.cycle_s or 0.0
         self._lead_s = model.settings["lead_ms"] / 1000
-        self._weights, self._blank_scans = source_weights(model, info), blank_scans
+        self._blank_scans = blank_scans
+        # What each of the source's channels counts for in the signal whose phase is predicted.
+        self._weights, columns = np.zeros(info.n_channels), model._columns(info.channel_names)
+        self._weights[columns or slice(None)] = model.arrays["weights"] * model.settings["weight"]
         weights = np.abs(self._weights)
         fresher_s = float(np.average(info.skew_s, weights=weights)) if info.skew_s else 0.0
         # A high-pass filter advances the phase, as a negative delay would.

@@ -18,7 +18,7 @@ _RESTART_S = 0.04  # after any jump, a stream passes over its first few samples
 
 
 class Classifier(Protocol):
-    """It may also have a `Stream`'s `bad_channels` and `unusable_scans`."""
+    """It may also have a `Stream`'s `bad_channels` and `unusable_scans`, and `refill_scans`."""
 
     def process(self, counts: Counts, start: int) -> list[Decision]: ...
 
@@ -49,7 +49,9 @@ class LivePath:
         self._note = note
         self._next = 0  # the sample after the last one used
         self._seen = 0  # the sample after the last one that came
-        self._blank_until = self._unusable = 0
+        self._blank_until = self._unusable = self._refilled = 0
+        self._blamed: str | None = None  # for the scans being passed over; None for blanking
+        self._jump_cause: str | None = None  # the same, for the last jump
         self._look_at = 0.0
         self._settled_at = _RESTART_S * info.rate_hz
 
@@ -75,7 +77,7 @@ class LivePath:
         if stop > self._seen:
             if self._classifier:
                 self.blind.add(self._seen, stop, cause)
-            self._seen = stop
+            self._seen, self._blamed = stop, cause
 
     def finish(self, stop: int) -> None:
         self.pass_over(stop, _MISSING)
@@ -85,7 +87,7 @@ class LivePath:
     def _skip_to(self, sample: int) -> None:
         if sample > self._next:
             self._note(Event("skipped", self._next, {"samples": sample - self._next}))
-            self._next = sample
+            self._next, self._jump_cause, self._blamed = sample, self._blamed, None
             self._settled_at = sample + _RESTART_S * self._rate_hz
 
     def _usable(self, block: Block) -> list[Block]:
@@ -100,12 +102,17 @@ class LivePath:
         """Of scans that were passed over, all but the blanked ones are blind time."""
         for sample, flags in enumerate(unused.flags.tolist(), unused.start):
             if flags >= MISSED and self._classifier:
-                self.blind.add(sample, sample + 1, _MISSING if flags & MISSED else "chip failed")
+                self._blamed = _MISSING if flags & MISSED else "chip failed"
+                self.blind.add(sample, sample + 1, self._blamed)
 
     def _watch(self, part: Block) -> None:
         unusable = getattr(self._classifier, "unusable_scans", 0)
         new, self._unusable = unusable - self._unusable, unusable
-        if new and part.start >= self._settled_at:
+        refilled = getattr(self._classifier, "refill_scans", 0)
+        refilling, self._refilled = refilled - self._refilled, refilled
+        if refilling and self._jump_cause:
+            self.blind.add(max(part.start, part.stop - refilling), part.stop, self._jump_cause)
+        elif new and part.start >= self._settled_at:
             self.blind.add(max(part.start, part.stop - new), part.stop, "bad channels or noise")
         elif self.blind.cause:
             self.blind.saw(part.stop)

@@ -158,7 +158,7 @@ def _phases(page: Page, phases: Phases) -> None:
         "shifts that phase; so shams are used where a label has any. A trial next to a gap or a "
         "long blanking cannot be measured. The delays of the front end and the stimulator are "
         "taken as stated, so an error in them does not show here. By the board's clock, the edges "
-        f"came a median {median_ms:.2f} ms after their due times, and at most {worst_ms:.2f} ms off."
+        f"came a median {median_ms:.2f} ms after they were due, and at most {worst_ms:.2f} ms off."
     )
 
 

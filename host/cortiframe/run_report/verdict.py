@@ -190,9 +190,9 @@ def _stimuli(account: Account) -> Iterator[Trouble]:
 def _phases_met(phases: Phases | None) -> list[str]:
     rows = [label.summary() for label in phases.labels] if phases else []
     told = [
-        f"{row['label']} was {abs(row['bias_deg']):.0f}° {'late' if row['bias_deg'] > 0 else 'early'}"
-        f" on average, with a circular SD of {row['sd_deg']:.0f}° ({row['trials']:,} "
-        f"{row['measured_on']})"
+        f"{row['label']} was {abs(row['bias_deg']):.0f}° "
+        f"{'late' if row['bias_deg'] > 0 else 'early'} on average, with a circular SD of "
+        f"{row['sd_deg']:.0f}° ({row['trials']:,} {row['measured_on']})"
         for row in rows
         if None not in (row["bias_deg"], row["sd_deg"])
     ]

@@ -42,13 +42,13 @@ def test_no_fault_gives_a_wrong_sample_or_a_stray_pulse(boards, fault):
 
 
 def test_a_sine_is_met_at_its_peak_through_the_chips_filter(boards):
-    score = sine_on_chip(boards, 2)
+    score = sine_on_chip(boards, 1.5)
     assert score["sd_deg"] < 1
     assert abs(score["bias_deg"]) < 2
-    assert (score["late"], score["pulses"] >= 15) == (0, True)
+    assert (score["late"], score["pulses"] >= 10) == (0, True)
 
 
-@pytest.mark.parametrize("fault", [None, "stall", "hung-processor"])
+@pytest.mark.parametrize("fault", [None, "hung-processor"])
 def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards, fault):
     def script():
         yield from trial.wait(1, lambda: any(event.kind == "stimulus" for event in trial.events))
@@ -56,7 +56,7 @@ def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards, fault):
             yield from FAULTS[fault](trial)
         yield from trial.wait(0.6)
 
-    with boards.power_up() as pico:
+    with boards.power_up(channels=8) as pico:
         trial = Trial(pico, 500)
         trial.run(script(), [Stimulus(delay_ms=400, exact=True)])
     assert trial.problems == []

@@ -72,7 +72,7 @@ def test_decisions_meet_the_planted_phase_and_come_early_enough(model, unseen, a
     assert {d.fraction * 256 % 1 for d in decisions} == {0}
 
 
-@pytest.mark.parametrize("ahead_s", [-0.001, 0.2, float("nan")])
+@pytest.mark.parametrize("ahead_s", [-0.011, 0.2, float("nan")])
 def test_a_delay_that_cannot_be_made_up_is_refused(model, unseen, ahead_s):
     with pytest.raises(CortiframeError, match="can make up a delay of 0 to 1"):
         start(model, unseen, ahead_s=ahead_s)
@@ -148,7 +148,7 @@ def test_a_short_gap_is_bridged_and_a_long_one_restarts(model, unseen):
         unseen.skipped = [(at, at + length)]
         stream = start(model, unseen)
         made = [d for d in run(stream, unseen) if at <= d.decided_sample < at + 400]
-        return len(times(made)), stream.unusable_scans
+        return len(times(made)), stream.refill_scans
 
     assert soon_after(25) == soon_after(0)
     assert soon_after(0)[0] >= 2

@@ -55,7 +55,7 @@ def test_the_front_ends_delay_is_made_up(emulator, model, front_end, effects):
 
 def test_the_stimulators_delay_is_made_up_and_a_rules_is_added(emulator, model):
     board = emulator(cosine(), fast=True)
-    run(board, model, ["phase0:delay_ms=5"], stimulator_delay_ms=20)
+    run(board, model, ["phase0:delay_ms=5"], stimulator_delay_ms=20, blank_ms=0)
     assert np.median(degrees(board)) == pytest.approx(-360 * HZ * 0.015, abs=1)
 
 
@@ -67,7 +67,7 @@ def test_a_pulse_at_every_cycle_survives_its_artefact_and_replays(emulator, mode
     assert status["blind_s"] == 0
     recording = open_recording(path)
     assert recording.read_uv(0, recording.n_samples).max() > 800
-    assert cortiframe.classify(recording, recording.model) == recording.decisions
+    assert list(cortiframe.classify(recording, recording.model)) == recording.decisions
 
 
 def test_labels_take_turns_and_the_report_measures_their_shams(emulator, model, tmp_path):
@@ -160,6 +160,14 @@ def test_blanking_too_long_to_bridge_is_not_blind_time(emulator, model):
     board = emulator(cosine(), fast=True, artefact_uv=2000)
     status = run(board, model, ["phase0"], 6, blank_ms=100)
     assert (status["stimuli"] > 5, status["blind_s"], status["problems"]) == (True, 0, [])
+
+
+def test_starting_afresh_after_lost_samples_is_blind_time(emulator, model):
+    board = emulator(cosine(), fast=True, faults=["reset"])
+    status = run(board, model, ["phase0"], 5)
+    (cause,) = status["blind_causes"]
+    assert cause == "samples lost or late"
+    assert 0.3 < status["blind_s"] - status["lost_samples"] / 500 < 0.45
 
 
 def test_the_three_commands(cli, tmp_path):

@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cortiframe._core.decisions import FRACTION_STEPS, Decision
-from cortiframe._core.types import Counts, Floats
+from cortiframe._core.types import Counts
 from cortiframe.classification.model_data import Arrays, ModelData
 from cortiframe.classification.stream import CONFIDENCE_ONE, Stream
 from cortiframe.errors import CortiframeError
-from cortiframe.streams import StreamInfo
 from cortiframe_kernels.chain import log2_q16
 
 if TYPE_CHECKING:
-    from cortiframe.classification.model import Model
     from cortiframe_kernels.rhythm import Tracker
 
 METHOD = "rhythm"
@@ -80,13 +78,6 @@ def shortest_lead_s(model: ModelData) -> float:
     return max(model.settings["leads"][0], 0) / FRACTION_STEPS / model.rate_hz
 
 
-def source_weights(model: "Model", info: StreamInfo) -> Floats:
-    """What each of a source's channels counts for in the signal whose phase is predicted."""
-    weights, columns = np.zeros(info.n_channels), model._columns(info.channel_names)
-    weights[columns or slice(None)] = model.arrays["weights"] * model.settings["weight"]
-    return weights
-
-
 class RhythmStream(Stream):
     def __init__(
         self,
@@ -118,6 +109,7 @@ class RhythmStream(Stream):
         self._burst_lag = int(settings["burst_lag"])
         self._burst_confidence = int(settings["burst_confidence"])
         self._rate_hz = rate_hz
+        self.refill_scans = 0  # passed over after gaps that were too long to bridge
         margins([1], settings)  # so that a damaged file shows when it is opened
 
     @property
@@ -127,6 +119,7 @@ class RhythmStream(Stream):
     def _process(self, counts: Counts, start: int) -> list[Decision]:
         events = self._tracker.process(counts, start)
         self.unusable_scans = self._tracker.unusable_scans
+        self.refill_scans = self._tracker.refill_scans
         settings, decisions = self.model.settings, []
         for scan, index, part, amplitude in events:
             if index < 0:  # a burst, whose label is the last
