@@ -182,8 +182,9 @@ class Recording(Signal):
     def _damage_notes(self, contents: Contents) -> Iterator[str]:
         if damaged := contents.damaged:
             yield (
-                f"the file is cut off or damaged at byte {damaged[0]} ({len(damaged)} places in "
-                "all); every whole block was kept, and missing samples are marked as gaps"
+                f"the file is cut off or damaged at byte {damaged[0]} "
+                f"({counted(len(damaged), 'place')} in all); every whole block was kept, and "
+                "missing samples are marked as gaps"
             )
         if contents.events_mended:
             yield f"{counted(contents.events_mended, 'damaged event')} came back from a later copy"

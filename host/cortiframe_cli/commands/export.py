@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from cortiframe._core.text import counted
 from cortiframe_cli import console, options
 from cortiframe_cli.file_options import File, print_notes, protect_inputs
 
@@ -46,6 +47,6 @@ def export(
     }
     text = (
         f"Wrote {out}: {signal.n_channels} channels, {signal.duration_s:.1f} s, "
-        f"{len(signal.annotations)} annotations, {len(signal.gaps)} gaps."
+        f"{counted(len(signal.annotations), 'annotation')}, {counted(len(signal.gaps), 'gap')}."
     )
     console.emit(result, text, as_json=as_json)
