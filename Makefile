@@ -24,7 +24,7 @@ lint: .venv/installed-dev typings
 	$(BIN)/mypy --config-file device/mypy.ini
 	$(BIN)/lint-imports
 
-firmware: .venv/installed
+firmware: .venv/installed-dev
 	mkdir -p build
 	for file in device/main.py device/*/*.py protocol/*/*.py; do \
 		$(BIN)/mpy-cross -march=armv6m -o build/check.mpy $$file || exit 1; \
@@ -35,8 +35,13 @@ pico: .venv/installed-dev $(PICO)/firmware.bin
 	npm install --silent --no-package-lock --prefix $(PICO) \
 		rp2040js@$$($(BIN)/python -c "from cortiframe_hil.pico.parts import RP2040JS; print(RP2040JS)")
 
-$(PICO)/firmware.bin: $(PICO_IMAGE) | .venv/installed-dev
-	$(PICO_IMAGE) $(PICO) $(BIN)/mpy-cross
+$(PICO)/firmware.bin: $(PICO_IMAGE) | $(PICO)/tools/bin/mpy-cross
+	$(PICO_IMAGE) $(PICO) $(PICO)/tools/bin/mpy-cross
+
+# Its own copy, so that the image can be built while the rest is being installed.
+$(PICO)/tools/bin/mpy-cross:
+	$(PYTHON) -m venv $(PICO)/tools
+	$(PICO)/tools/bin/pip install --quiet $$(grep -o 'mpy-cross==[0-9a-z.]*' pyproject.toml)
 
 # Installs the oldest release that pyproject.toml allows of each dependency, and tries them.
 lowest:
@@ -60,8 +65,8 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch .venv/installed $@
 
-typings: | $(BIN)/python
+typings: | .venv/installed-dev
 	$(BIN)/python -m pip install --quiet --target $@ $(STUBS)

@@ -75,7 +75,7 @@ class Sampler(Quick):
 
     def timing(self) -> "dict[str, int]":
         timing = self._front.timing(self._scanner.command_ns)
-        timing.update(self._settings.get("timing", {}))  # a bench that leaves the filters out
+        timing.update(self._settings.get("timing", {}))  # what a bench does otherwise
         return timing
 
     def start(self) -> None:

@@ -71,7 +71,8 @@ def describe_board(
         "channel_names": names if fits else [],
         "work_per_s": 10**8,  # this computer's, so that a file plays at its own rate
         # The board must not report a delay or a skew that its samples do not have.
-        "timing": {key: 0 for key, effect in _REPORTED.items() if effect not in effects},
+        "timing": {key: 0 for key, effect in _REPORTED.items() if effect not in effects}
+        | ({"paced": 1} if fast else {}),
         "first_index": wrap(-int(faults.get("index-wrap", 0))),
     }
     for key in ("front_end", "channels"):

@@ -12,7 +12,7 @@ from cortiframe.loop.journal import RunWarning
 from cortiframe.recording.writer import check_recording_path
 from cortiframe_cli.console import note, notes_in_background
 from cortiframe_cli.decision_table import DecisionTable
-from cortiframe_cli.run_terminal import StatusLine, stop_on_signals
+from cortiframe_cli.run_terminal import StatusLine, stop_on_signals, summary
 from cortiframe_cli.sources import Opened
 
 _MOST_SCORED_S = 600  # scoring holds every frame in memory
@@ -99,9 +99,14 @@ def drive(
         rig.add_listener(DecisionTable(table, overwrite=overwrite))
     with notes_in_background(), stop_on_signals(rig), warnings.catch_warnings():
         warnings.simplefilter("ignore", RunWarning)  # the status line tells them
-        for decision in rig.decisions(min(limits, default=None)):
-            if scored:
-                kept.append(decision)
+        try:
+            for decision in rig.decisions(min(limits, default=None)):
+                if scored:
+                    kept.append(decision)
+        except CortiframeError:
+            if (status := rig.status())["samples"]:
+                note(summary(status | {"stopped_by": "an error"}))
+            raise
     status = rig.status()
     if emulator:
         status["interpreter"] = emulator.interpreter
@@ -110,6 +115,7 @@ def drive(
             note(f"the bench objects: {text}")
     if emulator and scored:
         from cortiframe.classification import score_decisions
+        from cortiframe.simulation import FRAME_LABELS
 
         planted = [
             frame for frame in emulator.electrodes.planted if frame.onset_s < status["seconds"]
@@ -117,4 +123,6 @@ def drive(
         score = score_decisions(kept, planted)
         status |= {f"frames_{key}": getattr(score, key) for key in ("planted", "found", "right")}
         status["f1"] = score.f1
+        if rig.model and not set(rig.model.labels) & set(FRAME_LABELS):
+            status["f1"] = status["frames_right"] = None  # its labels name something else
     return status

@@ -36,6 +36,8 @@ class Digest:
             return
         kind, _, detail = event
         same = {"lost": detail.get("cause"), "channel": detail.get("state"), "distrusted": "all"}
+        # Each change of arming keeps its own line, or their order would be lost.
+        same |= dict.fromkeys(("disarmed", "disconnected", "reconnected"), f"{event.sample} {text}")
         sort = kind, same.get(kind) or text
         with self._lock:
             first, count = self._waiting.get(sort, (event, 0))
@@ -151,7 +153,7 @@ def summary(status: dict[str, Any]) -> str:
         lines.insert(0, f"stopped by {status['stopped_by']}; disarmed and closed")
     if status["bad_chip_samples"]:
         lines.append(f"{status['bad_chip_samples']} samples came while a chip had failed")
-    if "frames_planted" in status:
+    if status.get("f1") is not None:
         lines.append(
             f"frames: {status['frames_planted']} planted, {status['frames_found']} found, "
             f"{status['frames_right']} right (F1 {status['f1']:.2f})"

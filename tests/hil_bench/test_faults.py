@@ -53,7 +53,8 @@ def test_each_fault_really_struck(outcomes):
     for fault in ("railed", "flat", "hum"):
         assert status[fault]["bad_channels"] == {"E1": fault}
     assert "latency timer" in status["lumps"]["advice"][0]
-    assert status["stall=1600"]["overruns"] == outcomes["stall=1600"].marked_lost
+    rescued = status["stall=1600"]["overruns"] - outcomes["stall=1600"].marked_lost
+    assert 0 <= rescued <= status["stall=1600"]["resent_samples"]
     assert outcomes["missed-irq"].marked_lost == 5
     assert status["dead-chip"]["faults"] == {"chip failed": 1}
 

@@ -7,14 +7,16 @@ from dataclasses import replace
 from typing import Self
 
 from cortiframe.link import firmware
-from cortiframe.link.connection import Connection
 from cortiframe_hil.pico import Parts, Pico, Wiring
+
+ASIDE = "main.aside"  # so that a board starts at the REPL, where it can be given its rig.json
 
 
 class Boards:
     """Makes boards from one flash, so that the firmware is deployed only once."""
 
     def __init__(self, parts: Parts, flash: bytes) -> None:
+        """`flash` has the firmware, with its main.py under the name in `ASIDE`."""
         self._parts = parts
         self._flash = flash
         self._with_rig: dict[tuple[str, int], bytes] = {}
@@ -24,6 +26,8 @@ class Boards:
         """Run the real `deploy` on a chip that has only MicroPython."""
         with Pico(parts=parts) as pico:
             firmware.deploy(pico.port)
+            firmware.to_repl(pico.port)
+            pico.execute(f"import os; os.rename('main.py', {ASIDE!r})")
             return cls(parts, pico.flash())
 
     @contextmanager
@@ -36,9 +40,7 @@ class Boards:
         wiring = replace(Wiring.usual(front_end, channels), cosine=cosine)
         if (front_end, channels) not in self._with_rig:
             with Pico(wiring, parts=self._parts, flash=self._flash) as pico:
-                with Connection(pico.port) as connection:
-                    connection.hello()
-                firmware.to_repl(pico.port)
+                pico.execute(f"import os; os.rename({ASIDE!r}, 'main.py')")
                 rig = {"front_end": front_end, "channels": channels}
                 pico.put({"rig.json": json.dumps(rig).encode()})
                 self._with_rig[front_end, channels] = pico.flash()

@@ -22,7 +22,7 @@ from cortiframe_kernels import unpack_scans
 from cortiframe_protocol import messages as m
 
 _HEARTBEAT_S = 0.05
-_AHEAD_S = 0.003  # the heartbeat goes early when samples outrun the clock, as on a fast bench
+_AHEAD_S = 0.015  # the heartbeat goes early when samples outrun the clock, as on a fast bench
 _SILENCE_S = 1.5  # the device speaks at least every 0.1 s
 _SETTLE_S = 3.0
 _UNFITTED_S = 5.0  # the clock has not measured a rate before this
@@ -141,7 +141,8 @@ class Device(Source):
         now, head = perf_counter(), self._holes.head
         waited_s = now - self._beat_at
         ahead_s = (head - self._beat_head) / self.info.rate_hz - waited_s
-        if waited_s >= _HEARTBEAT_S or ahead_s >= _AHEAD_S:
+        awaited = head > self._beat_head and self.identity.details.get("paced")
+        if waited_s >= _HEARTBEAT_S or ahead_s >= _AHEAD_S or awaited:
             self._beat, self._beat_at, self._beat_head = self._beat + 1, now, head
             self._send(m.HEARTBEAT, self._beat, self._wire(head), self._answers.next_event)
 

@@ -82,6 +82,8 @@ class Arming:
 
     def disarm(self) -> None:
         """The operator disarms, which also ends all re-arming."""
+        if self.lost:  # the device has nothing to report, but the recording should tell
+            self._journal.note(Event("disarmed", self._acquisition.head, {"cause": "command"}))
         self.wanted, self.lost = False, None
         self._acquisition.disarm_wanted = self.started
 
@@ -115,7 +117,7 @@ class Arming:
                 self.rearms = attempt
                 return [event._replace(detail=detail | {"rearm": attempt})]
         elif kind in ("disarmed", "fault", "disconnected", "lost"):
-            self._troubled = True
+            self._troubled, self._well_from = True, max(self._well_from, sample)
             cause = "disconnected" if kind == "disconnected" else detail.get("cause", kind)
             if kind != "lost" and cause not in (*_PASSING, "command"):
                 self._barred = self._barred or cause
@@ -133,7 +135,7 @@ class Arming:
         if acquisition.bad_chip_samples > self._bad_chip:
             self._bad_chip, self._barred = acquisition.bad_chip_samples, "chip failed"
         if self._troubled or head - before > self._rate_hz:
-            self._troubled, self._well_from = False, head
+            self._troubled, self._well_from = False, max(self._well_from, head)
         self._report("the source" if self.wanted and not self._barred else "command")
         if health.armed or not self.wanted or self._stimulator.dose.spent or head < self._baseline:
             self.lost, self._owed = None, self._owed and not health.armed

@@ -180,13 +180,15 @@ class Rig:
             cycle.journal,
         )
         self._closed = False
+        self._error: dict[str, str] = {}
         self._stopped_by: str | None = None
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type | None, *_: object) -> None:
+    def __exit__(self, kind: type | None, error: BaseException | None, *_: object) -> None:
         if kind:
+            self._error = {"error": str(error)} if isinstance(error, Exception) else {}
             self.stop("interrupted" if kind is KeyboardInterrupt else "an error")
             with suppress(Exception):  # the first error is the one to see
                 self.close()
@@ -348,7 +350,8 @@ class Rig:
                     for _ in cycle.finish():
                         pass
                 finally:
-                    self._journal.note(Event("closed", self._acquisition.head, self.status()))
+                    summary = self.status() | self._error
+                    self._journal.note(Event("closed", self._acquisition.head, summary))
                     cycle.publish()
         if error := (self._recorder and self._recorder.error) or cycle.failure:
             raise error

@@ -1,5 +1,6 @@
 """A run's health in words, the same for the terminal and the window."""
 
+import math
 from typing import Any
 
 from cortiframe._core.text import some
@@ -19,9 +20,9 @@ def health_parts(status: dict[str, Any]) -> list[str]:
     parts = [
         f"{status['seconds']:.1f} s",
         gate_state(status),
-        lost and f"{'will re-arm' if status['will_rearm'] else 'LOST ARMING'}: {lost}",
+        lost and f"{'will re-arm' if status['will_rearm'] else 'ARMING LOST'}: {lost}",
         status["blind"] and f"BLIND: {status['blind']}",
-        status["baseline_left_s"] and f"arms in {status['baseline_left_s']:.0f} s",
+        status["baseline_left_s"] and f"arms in {math.ceil(status['baseline_left_s'])} s",
         status["dose_spent"] and "dose spent",
         f"lost {status['lost_samples']}",
         f"bad ch {len({*status['bad_channels'], *status['distrusted']})}",

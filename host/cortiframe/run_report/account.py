@@ -23,6 +23,7 @@ class LostArming(NamedTuple):
     stop: int
     cause: str
     regained: bool
+    given_up: bool  # it ended with the operator's own disarming
 
 
 class Account:
@@ -101,12 +102,17 @@ class Account:
         end = self.recording.n_samples
         wanted_until = end if self.dose_spent is None else self.dose_spent
         starts = [arming.start for arming in self.armings[1:]]
-        return [
-            LostArming(arming.stop, end if again is None else again, cause, again is not None)
-            for arming, again in zip(self.armings, [*starts, None], strict=False)
-            if (cause := arming.ended_by) and cause not in ("command", "armed")
-            if arming.stop < wanted_until
-        ]
+        commands = [e.sample for e in self.events["disarmed"] if e.detail["cause"] == "command"]
+        losses = []
+        for arming, again in zip(self.armings, [*starts, None], strict=False):
+            start, cause = arming.stop, arming.ended_by
+            if cause and cause not in ("command", "armed") and start < wanted_until:
+                stop = end if again is None else again
+                given_up = [at for at in commands if start <= at < stop]
+                regained = again is not None and not given_up
+                stop = min(given_up, default=stop)
+                losses.append(LostArming(start, stop, cause, regained, bool(given_up)))
+        return losses
 
     def _electrodes(self) -> dict[str, dict[str, list[Span]]]:
         """For each channel that had trouble, the spans of each state."""

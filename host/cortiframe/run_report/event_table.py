@@ -45,7 +45,7 @@ def event_rows(recording: Recording) -> Iterator[list[object]]:
         if event.kind == "closed":  # its details are the run's summary, under other meanings
             yield [row["time_s"], "closed", "", "", "", row.get("stopped_by"), "", "", "", ""]
             continue
-        if "latency_us" in row:
+        if "latency_us" in row and not row.get("yoked"):
             row["latency_ms"] = row["latency_us"] / 1000
         if "samples" in row:
             row["duration_s"] = row["samples"] / rate_hz

@@ -102,7 +102,8 @@ def _ending(account: Account) -> Iterator[Trouble]:
         "the disk",
         "an error",
     ):
-        yield True, f"It was stopped early by {cause}."
+        error = account.events["closed"][-1].detail.get("error")
+        yield True, f"It was stopped early by {cause}{f': {error}' if error else ''}."
     if account.recording.events_lost:
         yield False, "Damage to the file has cost events, so these counts may be too low."
     warned = dict.fromkeys(event.detail.get("text", "") for event in account.events["warning"])
@@ -121,7 +122,13 @@ def _arming(account: Account) -> Iterator[Trouble]:
             f"It lost its arming {often} ({causes}) and was armed again, "
             f"which cost {_share(account, sum(times_s))}.",
         )
-    if losses and not (last := losses[-1]).regained:
+    for loss in (loss for loss in losses if loss.given_up):
+        yield (
+            account.seconds([loss]) >= LONG_S,
+            f"It lost its arming after {duration(loss.start / account.rate_hz)} ({loss.cause}), "
+            f"and the operator disarmed it {duration(account.seconds([loss]))} later.",
+        )
+    if losses and not ((last := losses[-1]).regained or last.given_up):
         # A run that ends while it waits to arm again has not given up.
         waiting = account.rearms < (account.settings.get("rearm") or 0)
         yield (

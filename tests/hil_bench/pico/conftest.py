@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from cortiframe.link import firmware
 from cortiframe_hil.pico import MissingPart, Parts, Pico
 
 
@@ -12,6 +13,16 @@ def parts():
         return Parts.find()
     except MissingPart as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+
+@pytest.fixture(scope="session")
+def flashed(parts):
+    """All the firmware but main.py; a flash with that, which starts at the REPL; and main.py."""
+    files = firmware.compiled_firmware(None)
+    main = files.pop("main.py")
+    with Pico(parts=parts) as pico:
+        pico.put(files)
+        return files, pico.flash(), main
 
 
 @pytest.fixture

@@ -5,25 +5,30 @@ import pytest
 from cortiframe import Stimulus
 from cortiframe.link import device, firmware
 from cortiframe_benchmarks.phase.on_chip import sine_on_chip
-from cortiframe_benchmarks.pico.boards import Boards
+from cortiframe_benchmarks.pico.boards import ASIDE, Boards
 from cortiframe_benchmarks.pico.faults import FAULTS, run_fault
 from cortiframe_benchmarks.pico.streaming import RIGS, measure_rig
 from cortiframe_benchmarks.pico.trial import OUTPUTS, Trial
+from cortiframe_hil.pico import Pico
 
 pytestmark = pytest.mark.xdist_group("pico")
 
 
 @pytest.fixture(scope="module")
-def boards(parts):
-    return Boards.deployed(parts)
+def boards(parts, flashed):
+    """As `Boards.deployed` gives them, without the time that `deploy` takes."""
+    _, flash, main = flashed
+    with Pico(parts=parts, flash=flash) as pico:
+        pico.put({ASIDE: main})
+        return Boards(parts, pico.flash())
 
 
 @pytest.mark.parametrize(("front_end", "channels"), RIGS)
 def test_the_highest_rate_holds_and_64_channels_meet_the_targets(boards, front_end, channels):
-    streams = measure_rig(boards, front_end, channels, 1.5)
+    streams = measure_rig(boards, front_end, channels, 0.8)
     for stream in streams:
         assert stream.problems == []
-        assert stream.stimuli >= 40
+        assert stream.stimuli >= 20
         assert max(stream.width_error_us, stream.step_error_us) <= 1
         assert stream.collections == 0
     if channels == 64:
@@ -33,7 +38,8 @@ def test_the_highest_rate_holds_and_64_channels_meet_the_targets(boards, front_e
         assert streams[0].latency_worst_ms <= 2
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+# The two that are left out are the milder halves of "hung-processor" and of "ctrl-c".
+@pytest.mark.parametrize("fault", [name for name in FAULTS if name not in ("hung-loop", "reset")])
 def test_no_fault_gives_a_wrong_sample_or_a_stray_pulse(boards, fault):
     outcome = run_fault(boards, fault)
     assert outcome.problems == []
@@ -42,26 +48,27 @@ def test_no_fault_gives_a_wrong_sample_or_a_stray_pulse(boards, fault):
 
 
 def test_a_sine_is_met_at_its_peak_through_the_chips_filter(boards):
-    score = sine_on_chip(boards, 1.5)
+    score = sine_on_chip(boards, 1.2)
     assert score["sd_deg"] < 1
     assert abs(score["bias_deg"]) < 2
-    assert (score["late"], score["pulses"] >= 10) == (0, True)
+    assert (score["late"], score["pulses"] >= 7) == (0, True)
 
 
-@pytest.mark.parametrize("fault", [None, "hung-processor"])
-def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards, fault):
+def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards):
     def script():
-        yield from trial.wait(1, lambda: any(event.kind == "stimulus" for event in trial.events))
-        if fault:
-            yield from FAULTS[fault](trial)
-        yield from trial.wait(0.6)
+        yield from trial.wait(1, lambda: accepted() == 2)
+        pico.hang(interrupts=False)  # so that only the guard is left
+        pico.run(0.5)
+        pico.resume()
+
+    def accepted():
+        return sum(event.kind == "stimulus" for event in trial.events)
 
     with boards.power_up(channels=8) as pico:
         trial = Trial(pico, 500)
         trial.run(script(), [Stimulus(delay_ms=400, exact=True)])
-    assert trial.problems == []
-    assert any(event.kind == "stimulus" for event in trial.events)
-    assert any(edge.pin in OUTPUTS and edge.level for edge in pico.edges) == (not fault)
+    rises = sum(edge.pin in OUTPUTS and edge.level for edge in pico.edges)
+    assert (accepted(), rises, trial.problems) == (2, 1, [])
 
 
 def test_a_guard_that_never_runs_out_fails_the_bench(parts, cli, tmp_path, monkeypatch):

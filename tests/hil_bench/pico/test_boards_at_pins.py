@@ -1,34 +1,42 @@
 """The other wirings of the ADS1299, and the RHD2132's test, on the emulated chip."""
 
+import json
+
 import numpy as np
 import pytest
 
 from cortiframe import CortiframeError
-from cortiframe.link import Device, firmware
+from cortiframe.link import Device
 from cortiframe.link.connection import Connection
 from cortiframe.streams import Block
 from cortiframe_hil.pico import Wiring, known_counts
 from cortiframe_protocol import messages as m
 
 
-def boot(chip, wiring, rig):
-    pico = chip(wiring)
-    pico.put(firmware.compiled_firmware(rig))
-    pico.reset()
-    pico.wait_for_usb()
-    pico.open_port(True)
-    pico.run(1)
-    return pico
+@pytest.fixture
+def boot(chip, flashed):
+    def boot(wiring, rig, watched=()):
+        _, flash, main = flashed
+        pico = chip(wiring, flash=flash)
+        pico.put({"main.py": main, "rig.json": json.dumps(rig).encode()})
+        pico.reset()
+        pico.watch(watched)
+        pico.wait_for_usb()
+        pico.open_port(True)
+        pico.run(1)
+        return pico
+
+    return boot
 
 
 @pytest.mark.parametrize("chained", [False, True])
-def test_a_select_for_each_chip_on_the_first_ones_clock(chip, chained):
+def test_a_select_for_each_chip_on_the_first_ones_clock(boot, chained):
     parts = [6, 4, 4] if chained else [8, 6]
     wiring = Wiring(
         parts=tuple(parts), cs=(17, 22), chained=chained, clock_from_first=True, reset=None
     )
     rig = {"channels": 14, "parts": parts, "selects": 2, "chained": chained, "clock": "first"}
-    pico = boot(chip, wiring, rig | {"reset": None, "bias": True, "lead_off": True})
+    pico = boot(wiring, rig | {"reset": None, "bias": True, "lead_off": True})
     device = Device(pico.port)
     device.start()
     blocks = []
@@ -41,22 +49,16 @@ def test_a_select_for_each_chip_on_the_first_ones_clock(chip, chained):
     assert pico.violations == []
 
 
-def test_inputs_stay_low_until_a_host_comes_and_the_wrong_part_is_named(chip):
-    pico = chip(Wiring(parts=(4,)))
-    pico.put(firmware.compiled_firmware({"channels": 4}))
-    pico.reset()
-    pico.watch([17, 18, 19, 21])
-    pico.wait_for_usb()
-    pico.open_port(True)
-    pico.run(1)
+def test_inputs_stay_low_until_a_host_comes_and_the_wrong_part_is_named(boot):
+    pico = boot(Wiring(parts=(4,)), {"channels": 4}, watched=[17, 18, 19, 21])
     assert not any(edge.level for edge in pico.edges)
     with pytest.raises(CortiframeError, match="has 4 channels, not 8"):
         Device(pico.port)
     assert {edge.pin for edge in pico.edges if edge.level} >= {17, 18, 19, 21}
 
 
-def test_dma_steps_the_rhd2132s_dac_through_a_sine(chip):
-    pico = boot(chip, Wiring.usual("rhd2132", 64), {"front_end": "rhd2132"})
+def test_dma_steps_the_rhd2132s_dac_through_a_sine(boot):
+    pico = boot(Wiring.usual("rhd2132", 64), {"front_end": "rhd2132"})
     with Connection(pico.port) as link:
         link.hello()
         link.command(m.CONFIGURE, 1_000_000, 0, m.IMPEDANCE_OF | 5, 8)

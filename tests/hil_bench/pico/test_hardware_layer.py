@@ -9,7 +9,7 @@ import pytest
 from cortiframe.link import firmware
 from cortiframe.link.connection import Connection
 from cortiframe_hil.board import portable
-from cortiframe_hil.pico import Pico, Wiring, known_counts
+from cortiframe_hil.pico import Wiring, known_counts
 from cortiframe_kernels import unpack_scans
 from cortiframe_protocol import messages as m
 from cortiframe_protocol.framing import Encoder
@@ -64,16 +64,6 @@ class Host:
         counts = [self.scans[index][0] for index in good]
         np.testing.assert_array_equal(counts, known_counts(good, self.channels, self.bits))
         assert sorted(self.scans) == list(range(len(self.scans)))
-
-
-@pytest.fixture(scope="module")
-def flashed(parts):
-    """The files, and a flash that holds all but main.py, so that it starts at the REPL."""
-    files = firmware.compiled_firmware(None)
-    del files["main.py"]
-    with Pico(parts=parts) as pico:
-        pico.put(files)
-        return files, pico.flash()
 
 
 @pytest.fixture

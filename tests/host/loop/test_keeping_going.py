@@ -11,6 +11,8 @@ import cortiframe
 from cortiframe import ArraySignal, Limits, Rig, Stimulus
 from cortiframe.link.decision_exchange import DecisionExchange
 from cortiframe.recording import open_recording
+from cortiframe.run_report import report_run
+from cortiframe.streams import Event
 from cortiframe_hil.stand_ins import Metronome, Playback, known_signal
 from cortiframe_protocol import messages as m
 
@@ -58,6 +60,34 @@ def test_it_never_rearms_after_the_operator_or_a_lasting_fault(script, lost):
     gate = Gate(script)
     status = run(gate, 10, rearm=5)
     assert (times(gate), status["lost_arming"], bool(status["problems"])) == ([0], lost, bool(lost))
+
+
+def test_run_and_report_agree_when_the_operator_gives_up_after_a_fault(tmp_path):
+    gate = Gate({1: HICCUP, 3: lambda gate: gate.rig.disarm()})
+    assert run(gate, 30, record=tmp_path / "r")["problems"] == []
+    report = report_run(tmp_path / "r", tmp_path / "morning")
+    assert (report["verdict"], report["lost_arming_s"]) == ("caution", 2)
+
+
+def test_the_error_that_ends_a_run_is_in_its_report(tmp_path):
+    def vanish(gate):
+        gate.stop()
+        raise cortiframe.CortiframeError("the device did not come back")
+
+    with pytest.raises(cortiframe.CortiframeError):
+        run(Gate({2: vanish}), 30, record=tmp_path / "r")
+    findings = report_run(tmp_path / "r", tmp_path / "morning")["findings"]
+    assert "It was stopped early by an error: the device did not come back." in findings
+
+
+def test_the_wait_to_rearm_counts_from_the_fault_and_not_from_the_news_of_it():
+    def ahead_of_its_samples(gate):
+        gate.health.armed = False
+        gate.out.append(Event("disarmed", gate.head + 50, {"cause": "no heartbeat"}))
+
+    gate = Gate({1: ahead_of_its_samples})
+    run(gate, 5, rearm=1)
+    assert times(gate) == [0, 3.5]
 
 
 def test_a_spent_dose_is_not_rearmed_and_is_no_failure():

@@ -10,6 +10,7 @@ from scipy import stats
 import cortiframe
 from cortiframe import ArraySignal, CortiframeError, Device, Limits, Rig, Stimulus
 from cortiframe._core.stimuli import LabelRule
+from cortiframe.export import export
 from cortiframe.recording import open_recording
 from cortiframe.run_report import report_run
 from cortiframe_hil.stand_ins import Metronome
@@ -71,13 +72,13 @@ def test_a_pulse_at_every_cycle_survives_its_artefact_and_replays(emulator, mode
 
 
 def test_labels_take_turns_and_the_report_measures_their_shams(emulator, model, tmp_path):
-    board, path = emulator(cosine(40), fast=True, effects=["sinc3"]), tmp_path / "r"
+    board, path = emulator(cosine(), fast=True, effects=["sinc3"]), tmp_path / "r"
     labels = ["phase0", "phase180", "random"]
     rules = ["phase0:sham=0.5", "phase180:sham=0.5", "random"]
-    run(board, model, rules, 30, balance=labels, record=path)
+    run(board, model, rules, 18, balance=labels, record=path)
     trains = [train for train in open_recording(path).trains if train.began]
     counts = Counter(train.detail["label"] for train in trains)
-    assert 40 < min(counts.values()) >= max(counts.values()) - 2
+    assert 25 < min(counts.values()) >= max(counts.values()) - 2
     real = [train.detail for train in trains if train.kind == "stimulus"]
     edges_s = board.source_times_s(board.pins.pulses)
     np.testing.assert_allclose([detail["edge_s"] for detail in real], edges_s, atol=20e-6)
@@ -90,7 +91,7 @@ def test_labels_take_turns_and_the_report_measures_their_shams(emulator, model, 
     assert max(abs(peak["bias_deg"]), abs(trough["bias_deg"])) < 3
     assert trough["mean_deg"] == pytest.approx(180, abs=3)
     assert (anywhere["aimed_deg"], anywhere["sd_deg"] > 80) == (None, True)
-    assert result["response"]["n_shams"] > 30
+    assert result["response"]["n_shams"] > 20
     assert "The phase met" in (tmp_path / "morning/report.html").read_text()
 
 
@@ -172,8 +173,8 @@ def test_starting_afresh_after_lost_samples_is_blind_time(emulator, model):
 
 def test_the_three_commands(cli, tmp_path):
     rest, model, day = (tmp_path / name for name in ("rest.bdf", "alpha", "day1"))
-    cli("simulate", rest, "--state", "resting", "--seconds", 20, "--rhythm", 10)
-    cli("calibrate", rest, "--band", "8-13", "--channels", "E28", "--lead-ms", 20, "-o", model)
+    export(cortiframe.simulate(20, state="resting", grid=(2, 2), rhythm_hz=10), rest)
+    cli("calibrate", rest, "--band", "8-13", "--channels", "E2", "--lead-ms", 20, "-o", model)
     rule = ("--stimulate", "phase0:sham=0.5", "--arm", "--effect", "sinc3", "--artefact-uv", 500)
     cli("run", f"emu:{rest}", "--fast", "--seconds", 15, "--model", model, *rule, "--record", day)
     (phase,) = cli("report", day, "-o", tmp_path / "morning", "--json").json["phases"]

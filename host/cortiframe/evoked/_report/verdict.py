@@ -6,6 +6,7 @@ from cortiframe.evoked.results import Response
 from cortiframe.report.page import Verdict, number
 
 _FEW_TRIALS = 20
+_LEAST_TRIALS = 12  # with fewer, the best of 64 channels can never pass
 _MANY_REJECTED = 0.25
 _ARTEFACT_S = 0.01
 
@@ -43,6 +44,8 @@ def _doubts(response: Response) -> Iterator[str]:
     if kept < _FEW_TRIALS or rejected > _MANY_REJECTED * (kept + rejected):
         share = f" of {kept + rejected}" if rejected else ""
         yield f"The average of {label} rests on only {kept}{share} trials."
+    if kept < _LEAST_TRIALS and not response.found:
+        yield "So few trials may fail the test whatever they hold; naming a --channel helps."
     if response.found and label == "sham":
         yield "A sham drives no pin, so what follows it comes from when stimuli are given."
     elif response.found and plain_peak(response)[1] < _ARTEFACT_S:
