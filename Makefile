@@ -9,6 +9,9 @@ LOWEST := build/lowest
 LOWEST_TESTS ?= tests/test_docstrings.py tests/released/test_promises.py \
 	$(addprefix tests/host/,analysis/test_batch.py export files layout lsl view)
 
+# Many tests start the command afresh, which without cached bytecode compiles the project each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint firmware pico lowest clean
 
 demo: .venv/installed
@@ -65,7 +68,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: $(BUILD) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch .venv/installed $@
 
 typings: | .venv/installed-dev

@@ -53,13 +53,14 @@ class Firmware(Quick):
         front = _front_end(settings)
         self._ring = ring = Ring(memory, front, settings["first_index"])
         self._usb = Usb(settings)
+        gc.collect()  # or small objects, strewn among the garbage, leave no room for a buffer
+        self._payload = new_payload(MAX_PAYLOAD)
         self._port = port = Port(self._usb)
         self._events = events = EventLog(ring, port)
         self._gate = gate = Gate(settings, pulser, events)
         self._sampler = sampler = Sampler(settings, front, ring, gate)
         self._streamer = streamer = Streamer(ring, port, gate)
         self._commands = Commands(settings, front, ring, port, events, gate, sampler, streamer)
-        self._payload = new_payload(MAX_PAYLOAD)
         gc.collect()
         self._heap_free = gc.mem_free()
 

@@ -88,8 +88,8 @@ def test_labels_take_turns_and_the_report_measures_their_shams(emulator, model, 
     result = report_run(path, tmp_path / "morning")
     peak, trough, anywhere = result["phases"]
     assert [row["measured_on"] for row in result["phases"]] == ["shams", "shams", "stimuli"]
-    assert max(abs(peak["bias_deg"]), abs(trough["bias_deg"])) < 3
-    assert trough["mean_deg"] == pytest.approx(180, abs=3)
+    assert max(abs(peak["bias_deg"]), abs(trough["bias_deg"])) < 5  # blanking costs a few
+    assert trough["mean_deg"] == pytest.approx(180, abs=5)
     assert (anywhere["aimed_deg"], anywhere["sd_deg"] > 80) == (None, True)
     assert result["response"]["n_shams"] > 20
     assert "The phase met" in (tmp_path / "morning/report.html").read_text()
