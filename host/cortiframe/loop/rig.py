@@ -186,7 +186,7 @@ class Rig:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, *_: object) -> None:
+    def __exit__(self, kind: type | None, error: BaseException | None = None, *_: object) -> None:
         if kind:
             self._error = {"error": str(error)} if isinstance(error, Exception) else {}
             self.stop("interrupted" if kind is KeyboardInterrupt else "an error")
