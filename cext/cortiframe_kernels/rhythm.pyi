@@ -31,6 +31,7 @@ class Tracker:
         pace: int,
         watched: int,
         spike: int,
+        jump: int,
         noise: int,
         loud: int,
     ) -> None: ...

@@ -17,6 +17,7 @@ cdef enum:
     QUARTER = 1 << 30  # of a turn, which is 2^32
     OVERSHOOT = QUARTER // 6  # a phase that was jumped over by less than this is still taken
     ROTATIONS = 20
+    JUMP = 4  # times the mean stride of late, which hum that drifts or has harmonics raises
     NOISY = 3  # times its usual level, at which a channel is blamed for an artefact
 
 WEIGHT_BITS, TAP_BITS, PART_BITS, GAIN_BITS = 14, 16, 16, 20
@@ -66,9 +67,10 @@ cdef class Tracker:
     cdef readonly int64_t unusable_scans, refill_scans
     cdef Py_ssize_t n, length, newest
     cdef int64_t gain, shift, decimation, bridge, flat, pace, watched, spacing
-    cdef int64_t threshold, burst_threshold, burst_length, spike, noise, loud
+    cdef int64_t threshold, burst_threshold, burst_length, spike, jump, noise, loud
     cdef int64_t position, filling, since_bridge, blind, unrest, above, below, clock
     cdef int64_t spoiling, guessed, owed  # of a bridge: samples to come, samples so far, their error
+    cdef int64_t stride, usual_stride  # the size of a difference less its hum: now, and of late (Q8)
     cdef uint64_t height, rising, falling, carried, before  # only their differences matter
     cdef bint started, filled_once, stuck, bursting
     cdef int64_t[::1] weights, usual, last, still, level, phases, armed, free_at
@@ -77,8 +79,8 @@ cdef class Tracker:
     cdef list found
 
     def __init__(self, weights, usual, gain, shift, decimation, taps, phases, *, threshold,
-                 burst_threshold, burst_length, spacing, bridge, flat, pace, watched, spike, noise,
-                 loud):
+                 burst_threshold, burst_length, spacing, bridge, flat, pace, watched, spike, jump,
+                 noise, loud):
         weights, usual = np.array(weights, np.int64), np.array(usual, np.int64)
         taps = np.array(taps, np.int64)
         if not (weights.ndim == 1 and 1 <= len(weights) <= 1024 and usual.shape == weights.shape
@@ -96,7 +98,7 @@ cdef class Tracker:
         self.threshold, self.spacing = threshold, spacing
         self.burst_threshold, self.burst_length = burst_threshold, burst_length
         self.bridge, self.flat, self.pace, self.watched = bridge, flat, pace, watched
-        self.spike, self.noise, self.loud = spike, noise, loud
+        self.spike, self.jump, self.noise, self.loud = spike, jump, noise, loud
         self.last, self.still, self.level = np.zeros((3, self.n), np.int64)
         self.phases = np.array(phases, np.int64)
         self.armed, self.free_at = np.zeros((2, len(phases)), np.int64)
@@ -172,11 +174,13 @@ cdef class Tracker:
     cdef void remember(self, int64_t step) noexcept:
         """Across a gap only the hum runs on, since the filters' zeros need it whole. When the gap
         ends, a straight line is added, which makes the hum meet the signal again."""
-        cdef int64_t guess = clip(self.filtered(7) >> 16, LIMIT) if self.spoiling else step, share
+        cdef int64_t guess = clip(self.filtered(7) >> 16, LIMIT), share
         cdef Py_ssize_t i
         self.newest = (self.newest if self.newest else self.length) - 1
-        self.store(0, guess)
+        self.store(0, guess if self.spoiling else step)
+        self.stride = 0 if self.spoiling else llabs(step - guess)
         if not self.spoiling:
+            self.usual_stride += ((self.stride << 8) - self.usual_stride) // self.length
             return
         self.spoiling, self.since_bridge = self.spoiling - 1, 0
         self.guessed, self.owed = self.guessed + 1, self.owed + step - guess
@@ -223,12 +227,16 @@ cdef class Tracker:
         return 0
 
     cdef bint spoiled(self, int64_t amplitude) noexcept:
-        """Whether the filter holds an artefact. The corners of a bridge are none."""
+        """Whether the filter holds an artefact. The corners of a bridge are none, so near one
+        only a jump counts: a stride far beyond both the calibration's and those of late."""
         cdef int64_t surprise = 0
+        cdef bint jumped = False
         if self.since_bridge > self.watched + 2:
             surprise = llabs(self.filtered(6)) >> 16
             self.unrest += ((min(surprise, self.spike) << 8) - self.unrest) // self.length
-        if (self.stuck or surprise > self.spike or self.unrest >> 8 > self.noise
+        else:
+            jumped = self.stride > max(self.jump, JUMP * self.usual_stride >> 8)
+        if (self.stuck or jumped or surprise > self.spike or self.unrest >> 8 > self.noise
                 or amplitude > self.loud):
             self.blind = self.length
         elif self.blind:

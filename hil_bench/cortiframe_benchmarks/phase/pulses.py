@@ -44,9 +44,13 @@ def delay_of(signal: ArraySignal) -> float:
     return _FILTER_SCANS / 2 / signal.rate_hz
 
 
+def _artefact_uv(signal: ArraySignal) -> float:
+    return _ARTEFACT_SDS * float(signal.uv.std())
+
+
 def at_pins(model: Model, signal: ArraySignal, artefacts: bool = False) -> Pulses:
     """The whole loop, with the chip's filter. Without artefacts, only the pulse is blanked."""
-    height_uv = _ARTEFACT_SDS * float(signal.uv.std()) * artefacts
+    height_uv = _artefact_uv(signal) * artefacts
     with Emulator(signal, fast=True, effects=["sinc3"], artefact_uv=height_uv) as board:
         board.in_step = True
         board.pins.hold_to(LIMITS)
@@ -75,21 +79,22 @@ def in_memory(model: Model, signal: ArraySignal, artefacts: bool = False) -> Pul
         uv_per_count=signal.uv_per_count,
         ahead_s=(delay_s := delay_of(signal)),
     )
-    table_uv = np.array(artefact_table(_ARTEFACT_SDS * float(signal.uv.std()), rate, True)) / 1000
+    table_uv = np.array(artefact_table(_artefact_uv(signal) * artefacts, rate, True)) / 1000
     table_s = np.arange(len(table_uv)) * ARTEFACT_STEP_NS / 1e9
     usable = np.ones(len(uv), bool)
     # No pulse may fall within the block that decides it.
-    block = max(int(model.settings["lead_ms"] * rate / 1000), 1) if artefacts else len(uv)
+    block = max(int(model.settings["lead_ms"] * rate / 1000), 1)
+    blank_scans = math.ceil(BLANK_MS * artefacts * rate / 1000) + _FILTER_SCANS
     times, start = [], 0
     while start < len(uv):
         stop = start + int(np.argmin(np.r_[usable[start : start + block], False]))
         for decision in stream.process(to_counts(uv[start:stop], signal.uv_per_count), start):
             aimed = decision.label in model.phases_deg
             times.append(edge_s := decision.time_s - delay_s if aimed else decision.decided_s)
+            first = math.ceil(edge_s * rate)
+            last = math.ceil((edge_s + PULSE.width_ms / 1000) * rate)
+            usable[first : last + 1 + blank_scans] = False
             if artefacts:
-                first = math.ceil(edge_s * rate)
-                last = math.ceil((edge_s + PULSE.width_ms / 1000) * rate)
-                usable[first : last + 1 + math.ceil(BLANK_MS * rate / 1000) + _FILTER_SCANS] = False
                 scans = np.arange(first, min(first + math.ceil(table_s[-1] * rate), len(uv)))
                 uv[scans] += np.interp(scans / rate - edge_s, table_s, table_uv)[:, None]
         start = max(stop, start + 1)

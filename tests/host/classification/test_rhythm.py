@@ -155,6 +155,18 @@ def test_a_short_gap_is_bridged_and_a_long_one_restarts(model, unseen):
     assert soon_after(100) == (0, pytest.approx(375, abs=10))
 
 
+@pytest.mark.parametrize("after", [-10, 10])
+def test_hum_that_starts_in_a_gap_or_just_after_it_is_waited_out(model, unseen, after):
+    usual = np.array([d.decided_sample for d in classify(unseen, model) if d.label == "phase0"])
+    end = usual[np.flatnonzero(usual[5:] - usual[:-5] < 550)[0]] + 40
+    unseen.skipped = [(end - 25, end)]
+    scans = np.arange(end + after, unseen.n_samples)
+    unseen.uv[scans, 1] += 7 * unseen.uv[:, 1].std() * np.sin(2 * np.pi * 50 * scans / 1000)
+    made = np.array([d.decided_sample for d in run(start(model, unseen), unseen)])
+    assert not any((made > end + 15) & (made < end + 375))
+    assert np.isin(usual[usual > end + 1500], made).mean() > 0.9
+
+
 def test_bursts_are_found_once_each_and_soon():
     def with_bursts(seed):
         t = np.arange(60 * 250) / 250

@@ -35,6 +35,7 @@ _HUM_SDS = (30.0, 1.0, 1.0)  # the RMS that the fit allows for at each harmonic
 _HUM_DRIFT = (-0.004, 0.0, 0.004)
 _WATCH_S = 0.06  # the past from which a sample is predicted, in the watch for artefacts
 _SPIKE, _NOISE, _LOUD = 12, 4, 4  # times the usual level
+_JUMP = 3  # times the 99th percentile
 
 
 @dataclass(frozen=True)
@@ -173,9 +174,9 @@ def design(
 
     watched = min(max(round(_WATCH_S * timing.rate_hz), 12), timing.taps)
     surprise = _surprise(covariance, watched)
-    usual_surprise = (
-        _threshold(_filtered(surprise, pieces), 0.5) / unit / 0.6745
-    )  # its SD, if Gaussian
+    usual_surprise = _threshold(_filtered(surprise, pieces), 0.5) / unit / 0.6745  # a robust SD
+    hum = _next_hum(timing)
+    large_step = _threshold(_filtered(np.r_[1, -hum], pieces), 0.99) / unit
     median, strong = np.quantile(np.abs(_filtered(ahead[shorter], pieces)), [0.5, 0.99]) / unit
     burst_length = max(round(_BURST_CYCLES * cycle_s * timing.rate_hz), 1) if aims.burst else 0
     settings = {
@@ -200,6 +201,7 @@ def design(
             "watched": watched,
             # However clean the calibration, what is small beside the rhythm is no artefact.
             "spike": round(max(_SPIKE * usual_surprise, _UNITS)),
+            "jump": round(max(_JUMP * large_step, _UNITS)),
             "noise": round(max(_NOISE * usual_surprise, _UNITS / 4)),
             "loud": round(_LOUD * min(strong, _LOUD * median)),
         },
@@ -208,5 +210,5 @@ def design(
         "taps": _fixed(np.stack([ahead.real, ahead.imag], axis=1)),
         "thresholds": np.rint(thresholds / unit).astype(np.int32),
         "trims": np.rint(np.clip(trims, -0.25, 0.25) * 2**32).astype(np.int32),
-        "others": _fixed(np.stack([present.real, present.imag, surprise, _next_hum(timing)])),
+        "others": _fixed(np.stack([present.real, present.imag, surprise, hum])),
     }
