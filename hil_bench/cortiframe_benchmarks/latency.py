@@ -1,5 +1,6 @@
 """The loop's latency by the device's own clock, beside a bare echo over the same link."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,8 +83,9 @@ def measure_latency(
     device: Device, *, seconds: float, fire: bool, model: Any = None
 ) -> dict[str, Any]:
     """From the last sample used to the pin's edge. Unless `fire`, the gate is in sham."""
-    # An odd count, so that decisions fall on every place within a packet.
-    every = round(_EVERY_S * device.info.rate_hz) | 1
+    every = round(_EVERY_S * device.info.rate_hz)
+    while math.gcd(every, device.packet_scans) > 1:  # so decisions fall all over a packet
+        every += 1
     stopwatch = _Stopwatch(device, every)
     workload: Any = _Workload(every, model)
     with Rig(

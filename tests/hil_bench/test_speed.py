@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
-from cortiframe_benchmarks.speed import rivals, startup, workload
+from cortiframe_benchmarks.speed import SECTIONS, rivals, startup, workload
 from cortiframe_benchmarks.speed.timing import Row, at_least, at_most
 from cortiframe_kernels import available_paths
 from cortiframe_kernels.yardstick import multiply_add
@@ -32,10 +32,8 @@ def test_the_bare_loop_does_every_multiplication():
 
 
 def test_sections_report_their_rows(cli):
-    names = ["chain", "paths", "scaling", "cones", "startup"]
-    result = cli("bench", "speed", "--quick", "--json", *(f"--only={name}" for name in names))
-    sections = result.json["sections"]
-    assert set(sections) == set(names)
+    sections = cli("bench", "speed", "--quick", "--json").json["sections"]
+    assert set(sections) == set(SECTIONS)
     rows = {row["name"]: row for section in sections.values() for row in section["rows"]}
     assert rows["cortiframe, blocks of 4"]["value"] > 0
     assert rows["paths whose frames differ"]["met"]

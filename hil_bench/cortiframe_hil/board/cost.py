@@ -62,7 +62,7 @@ def measure(front_end: str, scans: int) -> None:
     for scan in range(scans):
         pack_into(">I", memory, ring.cursor(), scan * 2000)
         pack_into(">i", memory, ring.cursor() + ring.record_bytes - 4, -1 - scan)
-        for offset, _, value in firmware._front.checks:
+        for offset, _, value in firmware._sampler._front.checks:
             pack_into(">H", memory, ring.cursor() + 8 + offset, value)
         start = real_ns()
         firmware._commands.catch_up()
