@@ -30,10 +30,10 @@ def model():
     return cortiframe.calibrate(cosine(10), (8, 13), phases=[0, 180], quantile=0, lead_ms=30)
 
 
-def run(board, model, rules, seconds=4, **settings):
+def run(board, model, rules, seconds=4, packet_ms=6, **settings):
     board.in_step = True
     board.pins.hold_to(LIMITS)
-    source = Device(board.port, rate_hz=500)
+    source = Device(board.port, rate_hz=500, packet_ms=packet_ms)
     with Rig(source, model=model, rule=LabelRule(rules), limits=LIMITS, **settings) as rig:
         rig.arm()
         return rig.run(seconds)
@@ -52,6 +52,21 @@ def test_the_front_ends_delay_is_made_up(emulator, model, front_end, effects):
     run(board, model, ["phase0"])
     assert len(degrees(board)) > 30
     assert abs(np.median(degrees(board))) < 1  # the filters alone would give 11° and -5.5°
+
+
+def test_a_channel_that_is_sampled_late_in_its_scan_is_met_on_time(emulator):
+    model = cortiframe.calibrate(cosine(10, 32), (8, 13), channels="E32", quantile=0, lead_ms=30)
+    board = emulator(cosine(channels=32), fast=True, front_end="rhd2132", effects=["skew"])
+    run(board, model, ["phase0"])
+    assert abs(np.median(degrees(board))) < 0.5
+
+
+def test_a_pulse_whose_time_has_passed_is_refused_and_not_fired_late(emulator, model):
+    board = emulator(cosine(), fast=True)
+    with pytest.warns(UserWarning, match="refused as late"):
+        status = run(board, model, ["phase0"], packet_ms=44, blank_ms=0)
+    assert min(status["refused"]["late"], status["stimuli"]) > 3
+    assert np.abs(degrees(board)).max() < 5
 
 
 def test_the_stimulators_delay_is_made_up_and_a_rules_is_added(emulator, model):
