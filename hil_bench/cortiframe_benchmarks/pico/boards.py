@@ -41,7 +41,8 @@ class Boards:
         if (front_end, channels) not in self._with_rig:
             with Pico(wiring, parts=self._parts, flash=self._flash) as pico:
                 pico.execute(f"import os; os.rename({ASIDE!r}, 'main.py')")
-                rig = {"front_end": front_end, "channels": channels}
+                # The ceiling on pulses is raised, for the fault whose pulse outlasts the guard.
+                rig = {"front_end": front_end, "channels": channels, "max_pulse_us": 500_000}
                 pico.put({"rig.json": json.dumps(rig).encode()})
                 self._with_rig[front_end, channels] = pico.flash()
         with Pico(wiring, parts=self._parts, flash=self._with_rig[front_end, channels]) as pico:

@@ -1,7 +1,7 @@
-"""The faults that depend on timing. Each strikes during a long train of pulses."""
+"""The faults that depend on timing. Each strikes during a long train, or a long pulse."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from cortiframe._core.stimuli import Stimulus
@@ -12,6 +12,7 @@ from cortiframe_hil.pico import Pico
 
 _RATE_HZ = 500
 _TRAIN = Stimulus(width_ms=8, interval_ms=20, count=90)
+_LONG_PULSE = Stimulus(width_ms=500)  # outlasts the timeout, so that the guard must cut it
 _WATCHDOG_S = 10.0  # longer than any that the chip can be given
 _START_UP_S = 1.0
 
@@ -62,6 +63,7 @@ FAULTS: dict[str, Callable[[Trial], Script]] = {
     "overrun": partial(_stall, rings=1.5),
     "hung-loop": partial(_hang, interrupts=True),
     "hung-processor": partial(_hang, interrupts=False),
+    "hung-in-pulse": partial(_hang, interrupts=False),
     "reset": _reset,
     "ctrl-c": _ctrl_c,
 }
@@ -69,11 +71,14 @@ FAULTS: dict[str, Callable[[Trial], Script]] = {
 
 def run_fault(boards: Boards, name: str) -> Outcome:
     began_s = ended_s = float("inf")
+    stimulus = _LONG_PULSE if name == "hung-in-pulse" else _TRAIN
 
     def script() -> Script:
         nonlocal began_s, ended_s
-        yield from trial.wait(1, lambda: sum(edge.pin in OUTPUTS for edge in pico.edges) >= 6)
-        pico.run(_until_next_pulse_s(pico))
+        edges = 6 if stimulus is _TRAIN else 1
+        yield from trial.wait(1, lambda: sum(edge.pin in OUTPUTS for edge in pico.edges) >= edges)
+        if stimulus is _TRAIN:
+            pico.run(_until_next_pulse_s(pico))
         began_s = pico.now_s
         yield from FAULTS[name](trial)
         ended_s = pico.now_s
@@ -85,7 +90,8 @@ def run_fault(boards: Boards, name: str) -> Outcome:
             trial = Trial(pico, _RATE_HZ)
         except CortiframeError as error:
             return Outcome(name, problems=[str(error)])
-        trial.run(script(), [_TRAIN])
+        pulse_ms = max(LIMITS.max_pulse_ms, stimulus.width_ms)
+        trial.run(script(), [stimulus], replace(LIMITS, max_pulse_ms=pulse_ms))
 
     status = trial.status
     outcome = Outcome(name, status["samples"], status["lost_samples"], trial.wrong)

@@ -50,7 +50,7 @@ class Trial(Device):
         while self.pico.now_s < end_s and not until():
             yield
 
-    def run(self, script: Script, stimuli: Sequence[Stimulus]) -> None:
+    def run(self, script: Script, stimuli: Sequence[Stimulus], limits: Limits = LIMITS) -> None:
         """Answer the decisions with `stimuli` in turn, for as long as `script` lasts."""
         thinking = random.Random(0)
 
@@ -64,7 +64,7 @@ class Trial(Device):
 
         every = round(self.info.rate_hz / DECISIONS_HZ)
         model: Any = Metronome(every, [str(i) for i in range(len(stimuli))])
-        rig = Rig(self, model=model, rule=rule, limits=LIMITS, blank_ms=0)
+        rig = Rig(self, model=model, rule=rule, limits=limits, blank_ms=0)
         self._step = step
         try:
             with rig:
@@ -74,13 +74,13 @@ class Trial(Device):
             self.problems.append(f"the host gave up: {error}")
         script.close()
         self.status = rig.status()
-        self._judge()
+        self._judge(limits)
 
     def expect(self, holds: object, problem: str) -> None:
         if not holds:
             self.problems.append(problem)
 
-    def _judge(self) -> None:
+    def _judge(self, limits: Limits) -> None:
         pico = self.pico
         lives: list[list[Block]] = [[] for _ in range(len(pico.resets) + 1)]
         for at_s, block in self.blocks:
@@ -98,6 +98,6 @@ class Trial(Device):
             "some scans were neither delivered nor marked as lost",
         )
         first = checks[0][1] if checks else 0
-        monitor = check_pins(pico, LIMITS, OUTPUTS, self.identity.next_index, first)
+        monitor = check_pins(pico, limits, OUTPUTS, self.identity.next_index, first)
         self.pulses = monitor.pulses
         self.problems += monitor.out_of_policy + pico.violations

@@ -71,15 +71,22 @@ def test_a_pulse_that_waits_for_its_time_dies_with_the_heartbeat(boards):
     assert (accepted(), rises, trial.problems) == (2, 1, [])
 
 
-def test_a_guard_that_never_runs_out_fails_the_bench(parts, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("sound", "broken", "fault"),
+    [
+        ('jmp(x_dec, "count")', 'jmp("count")', "hung-processor"),  # it never runs out
+        ("mov(pins, null)", "nop()", "hung-in-pulse"),  # it runs out, and drops no pin
+    ],
+)
+def test_a_broken_guard_fails_the_bench(parts, cli, tmp_path, monkeypatch, sound, broken, fault):
     files, name = firmware.firmware_files(), "cortiframe_device/rp2_programs.py"
     source = files[name].read_text()
-    assert source.count('jmp(x_dec, "count")') == 1
-    (tmp_path / "broken.py").write_text(source.replace('jmp(x_dec, "count")', 'jmp("count")'))
+    assert source.count(sound) == 1
+    (tmp_path / "broken.py").write_text(source.replace(sound, broken))
     monkeypatch.setattr(firmware, "firmware_files", lambda: files | {name: tmp_path / "broken.py"})
-    result = cli("bench", "pico", "--only", "hung-processor")
+    result = cli("bench", "pico", "--only", fault)
     assert result.status == 1
-    assert "hung-processor: pulses went on for" in result.out
+    assert f"{fault}: pulses went on for" in result.out
     assert "FAILED. These figures are emulated" in result.out
 
 
