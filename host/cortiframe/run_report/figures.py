@@ -70,8 +70,9 @@ def timeline(account: Account) -> Figure:
         counts, edges = np.histogram(samples, _RATE_BINS, (0, end))
         tops = 0.8 * counts / max(counts.max(), 1) - row - 0.4
         axes.stairs(tops, edges * scale, baseline=-row - 0.4, fill=True, color=colour)
-        per_minute = counts.max() * _RATE_BINS / recording.duration_s * 60
-        axes.text(end * scale, -row, f"  up to {per_minute:.3g} a minute", va="center", size=7.5)
+        times = np.sort(samples)
+        per_minute = max(np.searchsorted(times, times + 60 * account.rate_hz) - range(len(times)))
+        axes.text(end * scale, -row, f"  up to {per_minute:,} a minute", va="center", size=7.5)
     axes.set_yticks(-np.arange(len(names)), names)
     axes.set_ylim(0.5 - len(names), 0.5)
     axes.hlines(0.5 - np.arange(len(names)), 0, end * scale, "#e6e8ed", lw=0.6)

@@ -7,7 +7,7 @@ from scipy import stats
 
 from cortiframe._core.progress import silent
 from cortiframe.recording import Recorder, open_recording
-from cortiframe.run_report import contrast, report_run
+from cortiframe.run_report import contrast, figures, report_run
 from cortiframe.run_report.account import Account
 from cortiframe.run_report.verdict import judge
 from cortiframe.streams import Block, Event, StreamInfo
@@ -114,6 +114,13 @@ def test_the_verdict(tmp_path, model, events, settings, tone):
     events = [ARMED, *answered(1, 100, "stimulus"), *events, CLOSED]
     recording = record(tmp_path / "rec", events, model=model, **settings)
     assert judge(Account(recording), "").tone == tone
+
+
+def test_the_timeline_counts_the_busiest_minute_and_does_not_scale_up_a_burst(tmp_path):
+    samples = [*range(100, 500), *range(9000, 9100)]  # 400 in 4 s, and 100 over a minute later
+    markers = [Event("marker", sample, {"label": "x"}) for sample in samples]
+    (axes,) = figures.timeline(Account(record(tmp_path / "rec", markers))).axes
+    assert [text.get_text().strip() for text in axes.texts] == ["up to 400 a minute"]
 
 
 def test_old_and_bare_recordings_have_reports(tmp_path, refusal):
