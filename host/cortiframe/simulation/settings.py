@@ -21,6 +21,7 @@ class Default:
     noise_uv = 0.0
     grid = (8, 8)
     rhythm_uv = 60.0
+    dip = True
 
 
 _DESCRIPTIONS = f"""\
@@ -60,7 +61,10 @@ rhythm_hz : float, optional
     Add a rhythm near this frequency, in Hz, that waxes and wanes. Its true phase is that of
     ``Rhythm(rhythm_hz, rhythm_uv, seed)``.
 rhythm_uv : float, default {Default.rhythm_uv}
-    The rhythm's RMS in µV in the middle of the array. It is weaker towards the edges."""
+    The rhythm's RMS in µV in the middle of the array. It is weaker towards the edges.
+dip : bool, default {Default.dip}
+    Lower the background to half during each frame, as the paper does. That gives a frame's time
+    away, so leave it out for a fair test of a detector."""
 
 
 def describes_settings(target: _Documented) -> _Documented:

@@ -51,6 +51,7 @@ class SimulatedSignal(Signal):
         grid: tuple[int, int] = Default.grid,
         rhythm_hz: float | None = None,
         rhythm_uv: float = Default.rhythm_uv,
+        dip: bool = Default.dip,
         stimulus_interval_s: float | None = None,
     ) -> None:
         given = locals()
@@ -123,6 +124,7 @@ def simulate(
     grid: tuple[int, int] = Default.grid,
     rhythm_hz: float | None = None,
     rhythm_uv: float = Default.rhythm_uv,
+    dip: bool = Default.dip,
     stimulus_interval_s: float | None = None,
 ) -> ArraySignal:
     """Simulate ECoG with known frames, after Freeman (2006), and hold it in memory.

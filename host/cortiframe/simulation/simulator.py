@@ -110,6 +110,7 @@ class Simulator:
         grid: tuple[int, int] = Default.grid,
         rhythm_hz: float | None = None,
         rhythm_uv: float = Default.rhythm_uv,
+        dip: bool = Default.dip,
     ) -> None:
         _choice("species", species, tuple(SPECIES))
         _choice("state", state, STATES)
@@ -159,7 +160,7 @@ class Simulator:
                 self._carriers[-1].settle(round(rate))
 
         length, ramp, gap = (round(s * rate) for s in (tissue.frame_s, tissue.ramp_s, tissue.gap_s))
-        self._envelope = planting.frame_envelope(length, ramp)
+        self._envelope, self._dip = planting.frame_envelope(length, ramp), dip
         self._timing = (length, gap, round(jitter_ms * rate / 1000), random_order)
         self._to_plant, self._to_report = self._schedule(), self._schedule()
         self._planting, self._reporting = next(self._to_plant, None), next(self._to_report, None)
@@ -262,7 +263,8 @@ class Simulator:
             end = start + len(self._envelope)
             rows = slice(max(start, first) - first, min(end, stop) - first)
             gain = self._envelope[max(first - start, 0) : stop - start, None]
-            uv[rows] *= 1 - gain / 2
+            if self._dip:
+                uv[rows] *= 1 - gain / 2
             uv[rows] += gain * self.patterns[kind] * carriers[kind // 2][rows]
             if end > stop:
                 break

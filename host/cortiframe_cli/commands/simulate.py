@@ -36,6 +36,9 @@ def simulate(
     pattern_seed: Annotated[
         int | None, Option(min=0, help="Seed of the random patterns; turns them on.")
     ] = None,
+    dip: Annotated[
+        bool, Option("--dip/--no-dip", help="Halve the background during each frame.")
+    ] = True,
     background: Annotated[
         str, Option(metavar="power-law|feedback", help="The background's spectrum.")
     ] = "power-law",
@@ -108,6 +111,7 @@ def simulate(
             jitter_ms=jitter,
             random_order=random_order,
             pattern_seed=0 if random_patterns and pattern_seed is None else pattern_seed,
+            dip=dip,
             background=background,
             sigmoid=sigmoid,
             mains_hz=mains_hz,
