@@ -26,8 +26,8 @@ def dependencies() -> list[str]:
 
 
 def extension(source: Path) -> Extension:
-    """Each .pyx file is a module. `chain` wraps the C files, and any may use their headers."""
-    c_files = sorted(KERNELS.glob("c/*.c")) if source.stem == "chain" else []
+    """Each .pyx file is a module. `chain` and `live` wrap the C files; any may use the headers."""
+    c_files = sorted(KERNELS.glob("c/*.c")) if source.stem in ("chain", "live") else []
     return Extension(
         f"{KERNELS.name}.{source.stem}",
         [path.as_posix() for path in (source, *c_files)],

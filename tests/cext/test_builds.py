@@ -98,7 +98,7 @@ def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path):
 
 
 WRAPPERS = """
-import numpy as np, chain, conditioner, cones, matched, wire
+import numpy as np, chain, cones, live, matched, wire
 
 rng = np.random.default_rng(0)
 for size in range(600):
@@ -118,8 +118,8 @@ for channels in (1, 3, 63, 65, 1024):
 
     hum, others = [2**32 // 10, 2**32 // 5], rng.integers(0, channels, (channels, 2))
     repair = np.full(channels, 256), others, np.full((channels, 2), 2**14)
-    for gain, decimation in ((2**conditioner.GAIN_BITS, 1), (2**58, 5)):
-        front = conditioner.Conditioner(channels, decimation, gain, 500, hum, *repair)
+    for gain, decimation in ((2**live.GAIN_BITS, 1), (2**58, 5)):
+        front = live.Conditioner(channels, decimation, gain, 500, hum, *repair)
         bank = np.full((1, channels), 2**24), [[0, 0, 0, 2]], [[2**15, -2**15]] * 2, [[0, 0, 3]], 2
         layers = {"hidden": np.full((3, 2), 2**15), "output": np.full((2, 4), 2**15)}
         rule = {"floor": -2**30, "early": -2**30, "patience": 0, "rest": 0, "bridge": 0}
@@ -137,7 +137,9 @@ print("done")
 
 def test_the_cython_wrappers_are_clean_under_the_sanitizers(asan, tmp_path):
     includes = [f"-I{sysconfig.get_path('include')}", f"-I{KERNELS}"]
-    for name, more in ((path.stem, C_FILES * (path.stem == "chain")) for path in PYX_FILES):
+    for name, more in (
+        (path.stem, C_FILES * (path.stem in ("chain", "live"))) for path in PYX_FILES
+    ):
         source, library = tmp_path / f"{name}.c", tmp_path / f"{name}.so"
         run(sys.executable, "-m", "cython", KERNELS / f"{name}.pyx", "-o", source)
         run("gcc", "-shared", "-fPIC", *SANITIZE, *includes, source, *more, "-lm", "-o", library)

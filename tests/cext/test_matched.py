@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import logsumexp
 
-from cortiframe_kernels.conditioner import GAIN_BITS, SINE, Conditioner
-from cortiframe_kernels.matched import HALVING, Bank, Detector
+from cortiframe_kernels.live import GAIN_BITS, Conditioner
+from cortiframe_kernels.matched import Bank, Detector
 
 ONE = 2**GAIN_BITS
 RULE = {"floor": -(2**30), "early": -(2**30), "patience": 0, "rest": 0, "bridge": 0}
@@ -28,9 +28,10 @@ def tables():
 
 
 def test_no_table_entry_is_near_a_rounding_tie():
-    sine = 16384 * np.sin(np.arange(len(SINE)) * 2 * np.pi / len(SINE))
-    for table, exact in ((SINE, sine), (HALVING, 65536 * np.exp2(-np.arange(64) / 64))):
-        assert np.abs(table - exact).max() < 0.5 - 1e-6
+    sine = 16384 * np.sin(np.arange(4096) * 2 * np.pi / 4096)
+    halvings = np.exp2(np.array([[16], [20]]) - np.arange(64) / 64)
+    for exact in (sine, halvings):
+        assert np.abs(np.rint(exact) - exact).max() < 0.5 - 1e-6
 
 
 @pytest.mark.parametrize("decimation", [1, 2, 5])

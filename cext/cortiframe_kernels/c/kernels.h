@@ -20,7 +20,7 @@
 #define CF_MAX_SHIFT 25 /* 2^15 * CF_TAP_BUDGET + 2^(CF_MAX_SHIFT - 1) < 2^31 */
 
 /* Arrays that are freed together. */
-#define CF_POOL_SIZE 12
+#define CF_POOL_SIZE 512
 typedef struct {
     void *blocks[CF_POOL_SIZE];
     int count, failed;
@@ -38,6 +38,21 @@ typedef struct {
     int64_t sum, squares, products; /* of p, of p * p, and of p * the previous scan's p */
 } cf_sums;
 
+/* One mains line's estimate on each channel, and the oscillator's present values (Q14). */
+typedef struct {
+    int32_t *whole, *fraction;
+    const int32_t *bound;
+    int32_t cosine, sine, mu, on;
+} cf_hum;
+
+/* `count` rows of `lanes` pairs of 16-bit values, each row `stride` after the last. */
+typedef struct {
+    const int32_t *first;
+    int count, lanes, stride;
+} cf_rows;
+
+#define CF_SHAPES 3 /* filters whose energy is taken together */
+
 /* One instruction set's build of lanes.h. */
 typedef struct {
     const char *name;
@@ -45,6 +60,19 @@ typedef struct {
     void (*convolve)(cf_filter *);
     void (*measure)(const int32_t *z, const int32_t *keep, const int32_t *before, int32_t *powers,
                     int padded, cf_sums *);
+    /* One step of a line's canceller. Returns the channels done: none if a value passes 16 bits. */
+    int (*cancel)(const cf_hum *, int32_t *x, int padded);
+    /* For each lane, the sum over rows of its pair times that row's one pair; or its own pair. */
+    void (*mix)(cf_rows, const int32_t *pairs, int32_t *out);
+    void (*mix_each)(cf_rows, const int32_t *pairs, int padded, int32_t *out);
+    /* The sum over lanes and shapes of weights[shape][lane] * (mix(shapes[shape]) >> shift)^2. */
+    int64_t (*energy)(cf_rows, const int32_t *shapes, const int32_t *weights, int padded, int shift);
+    /* value / 2^(shift + 1), to the nearest, plus its bias and within the limit. */
+    void (*rescale)(int32_t *values, const int32_t *shifts, const int32_t *biases, int n,
+                    int32_t limit);
+    /* Pair a sample with the one before, in `row` and again `copy` further on. */
+    void (*remember)(int32_t *row, size_t copy, const int32_t *before, const int32_t *sample, int n);
+    int64_t (*squares)(const int32_t *values, int n);
 } cf_path;
 
 /* The paths that this processor can run, fastest first; NULL past the last.

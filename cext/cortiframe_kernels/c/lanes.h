@@ -5,6 +5,7 @@
  *   GROUP             how many vectors the filter works on at once, as the registers allow
  *   v_dot(s, a, b)    s + the two products of the signed 16-bit halves of a and b
  *   v_shl/shr/sar     shifts: left, right with zeros, right with the sign
+ *   v_sar_each        v_sar with a count for each lane
  *   v_bits, v_sum     the OR and the sum of all lanes
  *   wide, w_mac       64-bit sums of products of lanes that are not negative
  *   TARGET, PATH, PATH_NAME, and the v_ and w_ operations whose names say what they do
@@ -171,4 +172,7 @@ static TARGET void measure(const int32_t *z, const int32_t *keep, const int32_t 
     *out = (cf_sums){gain, v_sum(sum), w_sum(squares), w_sum(products)};
 }
 
-const cf_path PATH = {PATH_NAME, push, convolve, measure};
+#include "live_lanes.h"
+
+const cf_path PATH = {PATH_NAME, push,   convolve, measure,  cancel, mix,
+                      mix_each,  energy, rescale,  remember, squares};

@@ -26,6 +26,7 @@ typedef uint64_t wide;
 #define v_shl(a, n) ((a) << (n))
 #define v_shr(a, n) ((a) >> (n))
 #define v_sar(a, n) ((vec)((int32_t)(a) >> (n)))
+#define v_sar_each v_sar
 #define v_bits(a) (a)
 #define v_sum(a) ((int32_t)(a))
 #define w_zero() 0
@@ -33,6 +34,10 @@ typedef uint64_t wide;
 #define w_sum(s) ((int64_t)(s))
 
 static inline vec v_abs(vec a) { return a >> 31 ? 0 - a : a; }
+
+static inline vec v_min(vec a, vec b) { return (int32_t)a < (int32_t)b ? a : b; }
+
+static inline vec v_max(vec a, vec b) { return (int32_t)a > (int32_t)b ? a : b; }
 
 static inline vec v_dot(vec s, vec a, vec b)
 {

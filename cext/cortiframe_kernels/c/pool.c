@@ -19,7 +19,7 @@
 void *cf_pool_take(cf_pool *pool, size_t count, size_t size)
 {
     void *block;
-    if (pool->count == CF_POOL_SIZE || allocate(&block, count * size)) {
+    if (pool->count == CF_POOL_SIZE || allocate(&block, count * size + !count)) {
         pool->failed = 1;
         return NULL;
     }

@@ -26,6 +26,9 @@ typedef wide vec;
 #define v_shl(a, n) BINARY(MM(sllv_epi32), a, v_set(n))
 #define v_shr(a, n) BINARY(MM(srlv_epi32), a, v_set(n))
 #define v_sar(a, n) BINARY(MM(srav_epi32), a, v_set(n))
+#define v_sar_each(a, n) BINARY(MM(srav_epi32), a, n)
+#define v_min(a, b) BINARY(MM(min_epi32), a, b)
+#define v_max(a, b) BINARY(MM(max_epi32), a, b)
 #define w_zero BITWISE(setzero)
 
 static inline TARGET wide w_mac(wide s, vec a, vec b)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cortiframe._core.types import Band, Floats
-from cortiframe.classification.matched.clips import Clip, fixed
+from cortiframe.classification.clips import Clip, fixed
 from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples
 from cortiframe.frames.design import Taps

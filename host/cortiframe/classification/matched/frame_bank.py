@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from cortiframe._core.types import Band, Floats
-from cortiframe.classification.matched.clips import UNIT, Clip, shrink
+from cortiframe.classification.clips import UNIT, Clip, shrink
 from cortiframe.classification.matched.design import pack_bank
 from cortiframe.classification.model_data import Arrays
 from cortiframe.frames.design import Taps

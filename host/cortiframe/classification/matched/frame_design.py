@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 
 from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.types import Band, Counts, Floats
-from cortiframe.classification.matched.clips import UNIT, Clip, Labelled, deal, extract
+from cortiframe.classification.clips import UNIT, Clip, Labelled, deal, extract
 from cortiframe.classification.matched.design import Design, pack_layer
 from cortiframe.classification.matched.frame_bank import CONTEXT_GROUP, FrameBank
 from cortiframe.classification.model_data import Arrays

@@ -9,9 +9,9 @@ from cortiframe._core.channel_verdicts import FLAT, RAILED
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats
 from cortiframe.classification.calibration import confidence_table, temperature
+from cortiframe.classification.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.folds import runs
 from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
-from cortiframe.classification.matched.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.matched.frame_design import FrameDesign
 from cortiframe.classification.matched.stream import detector
 from cortiframe.classification.matched.trial_design import TrialDesign

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import signal
 
 from cortiframe._core.types import Band, Floats
+from cortiframe.classification.clips import UNIT, Clip, extract
+from cortiframe.classification.conditioned_stream import NEVER
 from cortiframe.classification.learner import Classes
-from cortiframe.classification.matched.clips import UNIT, Clip, extract
 from cortiframe.classification.matched.design import Design, pack_bank, pack_layer
-from cortiframe.classification.matched.stream import NEVER
-from cortiframe.classification.matched.tangent_space import PAIRS, Contrast, TangentSpace
 from cortiframe.classification.model_data import Arrays
+from cortiframe.classification.tangent_space import PAIRS, Contrast, TangentSpace
 from cortiframe.classification.trials import Examples, Trial, cut, spread
 from cortiframe.errors import CortiframeError
 from cortiframe.frames import design

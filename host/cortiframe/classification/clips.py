@@ -9,12 +9,12 @@ import numpy as np
 from cortiframe._core.mains_lines import MAINS_HZ, harmonics
 from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Counts, Floats, Mask
+from cortiframe.classification.conditioned_stream import conditioner
 from cortiframe.classification.learner import TrainingSettings
-from cortiframe.classification.matched.stream import conditioner
 from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.trials import Examples, Trial, cut, spread, stretches
 from cortiframe.errors import CortiframeError
-from cortiframe_kernels.conditioner import MAX_DECIMATION, NEIGHBOUR_BITS
+from cortiframe_kernels.live import MAX_DECIMATION, NEIGHBOUR_BITS
 
 UNIT = 256  # a typical channel's mean absolute value after the conditioner
 _SETTLE_S = 2.0  # read this much before a clip, for the notches and the channels' levels

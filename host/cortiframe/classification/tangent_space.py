@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cortiframe._core.types import Floats
-from cortiframe.classification.matched.clips import shrink
+from cortiframe.classification.clips import shrink
 
 SHRINKAGE = 0.001
 RIDGE, READOUT_RIDGE = 0.3, 0.25

@@ -1,0 +1,89 @@
+/* The sequential method's order of work, for one conditioned sample. */
+#include <string.h>
+
+#include "live.h"
+
+int cf_layout_start(cf_layout *l, const cf_path *path, cf_table ages, int classes)
+{
+    if (!cf_within(classes, 1, CF_MAX_CLASSES) || !cf_within(ages.rows, 1, CF_MAX_AGES)
+        || !cf_table_fits(ages, ages.rows, 1, 1, CF_MAX_TICKS))
+        return 0;
+    *l = (cf_layout){.path = path, .classes = classes, .n_ages = ages.rows};
+    for (int j = 0; j < ages.rows; j++)
+        if ((l->ages[j] = ages.values[j]) <= (j ? l->ages[j - 1] : 0))
+            return 0;
+    return 1;
+}
+
+int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, const cf_table *t)
+{
+    *s = (cf_sequential){.used = {t[CF_T_PREDICT].rows > 0, t[CF_T_BAND_SPATIAL].rows > 0,
+                                  t[CF_T_WAVE_SPATIAL].rows > 0}};
+    const cf_sequential_settings *set = &s->settings;
+    cf_layout *l = &s->layout;
+    if (!cf_table_fits(t[CF_T_SETTINGS], sizeof *set / sizeof(int32_t), 1, 0, INT32_MAX)
+        || !cf_layout_start(l, path, t[CF_T_AGES], t[CF_T_PRIORS].rows))
+        return 0;
+    memcpy(&s->settings, t[CF_T_SETTINGS].values, sizeof *set);
+    l->channels = set->channels, l->tick = set->tick;
+    return cf_within(set->tick, 1, 4096) && set->quick <= 1 << 16
+           && cf_matrix_start(&s->components, pool, path, t[CF_T_COMPONENTS], l->channels, INT16_MAX)
+           && cf_decider_start(&s->decider, pool, l, t[CF_T_RULE], t[CF_T_PRIORS])
+           && (!s->used[CF_BURSTS]
+               || (t[CF_T_PREDICT].rows == t[CF_T_COMPONENTS].rows
+                   && cf_bursts_start(&s->bursts, pool, l, set->pace, t + CF_T_PREDICT)))
+           && (!s->used[CF_POWERS]
+               || cf_powers_start(&s->powers, pool, l, set->delay, t + CF_T_BAND_SPATIAL))
+           && (!s->used[CF_WAVES]
+               || cf_waves_start(&s->waves, pool, l, set->context, t + CF_T_WAVE_SPATIAL))
+           && CF_TAKE(pool, s->evidence, CF_KINDS * l->n_ages * l->classes);
+}
+
+/* Whether the signal is, or just now was, far outside the spread that training saw. */
+static int is_strange(cf_sequential *s, const int32_t *components)
+{
+    const int n = s->components.outputs;
+    const int64_t square = s->layout.path->squares(components, n) / n;
+    s->novelty += (square - s->novelty) * s->settings.quick >> 16;
+    if (s->novelty > s->settings.strange)
+        s->blind = s->settings.hold;
+    return s->blind && s->blind--;
+}
+
+int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, cf_verdict *verdict)
+{
+    const cf_layout *l = &s->layout;
+    const int32_t *components = cf_matrix_apply(&s->components, sample);
+    if (is_strange(s, components))
+        return CF_STRANGE;
+    /* The two sides of a break are joined. After a long one, the filters must fill again. */
+    if (index != s->expected)
+        s->fresh = 0;
+    if (index - s->expected > s->settings.bridge) {
+        s->warm = 0;
+        cf_decider_restart(&s->decider);
+    }
+    s->expected = index + 1;
+    s->warm += s->warm < s->settings.settle;
+    s->fresh += s->fresh < s->bursts.predict.inputs;
+
+    if (s->used[CF_BURSTS])
+        cf_bursts_push(&s->bursts, components, s->fresh == s->bursts.predict.inputs);
+    if (s->used[CF_POWERS])
+        cf_powers_push(&s->powers, sample);
+    if (s->used[CF_WAVES])
+        cf_waves_push(&s->waves, sample);
+    if (++s->phase < l->tick)
+        return CF_WAITING;
+    s->phase = 0;
+    const int each = l->n_ages * l->classes;
+    if (s->used[CF_BURSTS])
+        cf_bursts_weigh(&s->bursts, l, s->evidence + CF_BURSTS * each);
+    if (s->used[CF_POWERS])
+        cf_powers_weigh(&s->powers, l, s->evidence + CF_POWERS * each);
+    if (s->used[CF_WAVES])
+        cf_waves_weigh(&s->waves, l, s->evidence + CF_WAVES * each);
+    if (s->warm < s->settings.settle)
+        return CF_WEIGHED;
+    return cf_decider_step(&s->decider, s->evidence, verdict) ? CF_DECIDED : CF_WEIGHED;
+}
