@@ -44,8 +44,6 @@ cdef extern from "c/live.h" nogil:
 
     ctypedef struct cf_decider:
         cf_layout layout
-        int64_t *masses
-        int64_t total
 
     ctypedef struct cf_sequential:
         cf_layout layout
@@ -59,7 +57,7 @@ cdef extern from "c/live.h" nogil:
     void cf_conditioner_seek(cf_conditioner *, int64_t)
     int cf_conditioner_step(cf_conditioner *, const int32_t *)
     int cf_layout_start(cf_layout *, const cf_path *, cf_table, int)
-    int cf_decider_start(cf_decider *, cf_pool *, const cf_layout *, cf_table, cf_table)
+    int cf_decider_start(cf_decider *, cf_pool *, const cf_layout *, cf_table, cf_table, cf_table)
     void cf_decider_restart(cf_decider *)
     int cf_decider_step(cf_decider *, const int32_t *, cf_verdict *)
     int cf_sequential_start(cf_sequential *, cf_pool *, const cf_path *, const cf_table *)
@@ -209,22 +207,22 @@ cdef class Decider(Stage):
 
     cdef cf_decider d
 
-    def __cinit__(self, ages, rule, priors):
+    def __cinit__(self, ages, priors, trust, rule):
         cdef cf_layout layout
         self.started(
             cf_layout_start(&layout, self.path, self.table(ages), len(priors))
-            and cf_decider_start(&self.d, &self.pool, &layout, self.table(rule), self.table(priors)),
+            and cf_decider_start(&self.d, &self.pool, &layout, self.table(priors),
+                                 self.table(trust), self.table(rule)),
             "decider")
 
     def process(self, const int32_t[:, :, :, ::1] evidence, const uint8_t[::1] usable):
-        """Return rows of (tick, class, age, margin), and each class's chance at each tick."""
-        cdef Py_ssize_t i, k, n = 0, ticks = evidence.shape[0], classes = self.d.layout.classes
+        """Return rows of (tick, class, age, margin)."""
+        cdef Py_ssize_t i, n = 0, ticks = evidence.shape[0], classes = self.d.layout.classes
         if (usable.shape[0], evidence.shape[1], evidence.shape[2], evidence.shape[3]) != (
                 ticks, CF_KINDS, self.d.layout.n_ages, classes):
             raise ValueError("the evidence belongs to another detector")
-        made, chances = np.empty((ticks, 4), np.int64), np.zeros((ticks, classes))
+        made = np.empty((ticks, 4), np.int64)
         cdef int64_t[:, ::1] rows = made
-        cdef double[:, ::1] out = chances
         cdef cf_verdict verdict
         with nogil:
             for i in range(ticks):
@@ -235,6 +233,4 @@ cdef class Decider(Stage):
                     rows[n, 0], rows[n, 1], rows[n, 2] = i, verdict.label, verdict.age
                     rows[n, 3] = verdict.margin
                     n += 1
-                for k in range(classes):
-                    out[i, k] = <double>self.d.masses[k] / self.d.total
-        return made[:n], chances
+        return made[:n]

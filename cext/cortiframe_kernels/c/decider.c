@@ -7,13 +7,16 @@
 #define ONE (1 << CF_EVIDENCE_BITS)
 #define MASS_BITS 20
 
-int cf_decider_start(cf_decider *d, cf_pool *pool, const cf_layout *l, cf_table rule, cf_table priors)
+int cf_decider_start(cf_decider *d, cf_pool *pool, const cf_layout *l, cf_table priors,
+                     cf_table trust, cf_table rule)
 {
     const int32_t most = CF_EVIDENCE_LIMIT;
     if (!cf_table_fits(rule, sizeof d->rule / sizeof(int32_t), 1, -most, most)
+        || !cf_table_fits(trust, l->n_ages, sizeof *d->trust / sizeof(int32_t), -most, most)
         || !cf_table_fits(priors, l->classes, 1, -most, most))
         return 0;
     *d = (cf_decider){.layout = *l, .span = l->ages[l->n_ages - 1]};
+    memcpy(d->trust, trust.values, l->n_ages * sizeof *d->trust);
     memcpy(&d->rule, rule.values, sizeof d->rule);
     memcpy(d->priors, priors.values, l->classes * sizeof *d->priors);
     /* No entry lies near a rounding tie, so every maths library gives this table. */
@@ -52,13 +55,13 @@ static void weigh(cf_decider *d, int j, const int32_t *evidence)
     int64_t totals[CF_MAX_CLASSES] = {0}, shared = 0;
     for (int kind = 0; kind < CF_KINDS; kind++) {
         const int32_t *values = evidence + (kind * d->layout.n_ages + j) * classes;
-        const int32_t *gains = d->rule.gains[kind];
+        const int32_t *gains = d->trust[j].gains[kind];
         for (int k = 0; k < classes; k++) {
             shared += (int64_t)values[k] * (gains[0] - gains[1]);
             totals[k] += (int64_t)values[k] * gains[1];
         }
     }
-    shared = shared / classes + (int64_t)d->rule.bias * age * 65536 / d->span;
+    shared = shared / classes + (int64_t)d->trust[j].bias * 65536;
     int32_t *weights = d->weights + slot(d, age) * classes;
     for (int k = 0; k < classes; k++)
         weights[k] = d->priors[k] + (int32_t)cf_clip((totals[k] + shared) >> 16, CF_EVIDENCE_LIMIT);
@@ -79,7 +82,7 @@ static void retire(cf_decider *d)
 }
 
 /* Sum the masses, and name the class that has most among the onsets that may be decided on. */
-static cf_verdict likeliest(cf_decider *d)
+static cf_verdict likeliest(const cf_decider *d)
 {
     const int classes = d->layout.classes;
     int64_t top = d->idle, ages[CF_MAX_CLASSES] = {0}, masses[CF_MAX_CLASSES] = {0};
@@ -99,8 +102,6 @@ static cf_verdict likeliest(cf_decider *d)
     int best = 0;
     for (int k = 1; k < classes; k++)
         best = masses[k] > masses[best] ? k : best;
-    memcpy(d->masses, masses, sizeof masses);
-    d->total = total;
     if (!masses[best])
         return (cf_verdict){0, 0, INT32_MIN};
     return (cf_verdict){best, (int)((ages[best] + masses[best] / 2) / masses[best]),

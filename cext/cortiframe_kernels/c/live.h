@@ -181,11 +181,15 @@ void cf_waves_weigh(cf_waves *, const cf_layout *, int32_t *evidence);
 
 enum { CF_BURSTS, CF_POWERS, CF_WAVES, CF_KINDS };
 
+/* How far the evidence of one age is trusted. */
 typedef struct {
     int32_t gains[CF_KINDS][2]; /* Q16: for the mean over classes, and for the rest */
-    int32_t bias;               /* added over a whole span */
-    int32_t sure, least;        /* the margins that decide at once, and from `deadline` on */
-    int32_t deadline, rest;     /* ticks from an onset: to its deadline, to the next onset */
+    int32_t bias;
+} cf_trust;
+
+typedef struct {
+    int32_t sure, least;    /* the margins that decide at once, and from `deadline` on */
+    int32_t deadline, rest; /* ticks from an onset: to its deadline, to the next onset */
 } cf_rule;
 
 typedef struct {
@@ -195,6 +199,7 @@ typedef struct {
 
 typedef struct {
     cf_layout layout;
+    cf_trust trust[CF_MAX_AGES];
     cf_rule rule;
     int span, head;
     int open, allowed; /* the oldest age that has a hypothesis, and that may be decided on */
@@ -202,10 +207,10 @@ typedef struct {
     int64_t *bases;    /* [onset]: `idle` as it was then */
     int32_t *weights;  /* [onset][class]: prior and evidence */
     int32_t priors[CF_MAX_CLASSES], halving[64];
-    int64_t masses[CF_MAX_CLASSES], total; /* each class's chance is its mass over the total */
 } cf_decider;
 
-int cf_decider_start(cf_decider *, cf_pool *, const cf_layout *, cf_table rule, cf_table priors);
+int cf_decider_start(cf_decider *, cf_pool *, const cf_layout *, cf_table priors, cf_table trust,
+                     cf_table rule);
 /* Drop every hypothesis. */
 void cf_decider_restart(cf_decider *);
 /* Take one tick's [kind][age][class]. Returns whether it decided. */
@@ -215,7 +220,7 @@ int cf_decider_step(cf_decider *, const int32_t *evidence, cf_verdict *);
 
 /* Its tables, in this order. A kind of evidence whose tables have no rows is left out. */
 enum {
-    CF_T_SETTINGS, CF_T_AGES, CF_T_RULE, CF_T_PRIORS, CF_T_COMPONENTS,
+    CF_T_SETTINGS, CF_T_AGES, CF_T_PRIORS, CF_T_TRUST, CF_T_RULE, CF_T_COMPONENTS,
     CF_T_PREDICT, CF_T_ROTATE, CF_T_SHAPES, CF_T_BURST_WEIGHTS,
     CF_T_BAND_SPATIAL, CF_T_BAND_WIDTHS, CF_T_BAND_TAPS, CF_T_BAND_READOUT,
     CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT,

@@ -28,7 +28,7 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
     l->channels = set->channels, l->tick = set->tick;
     return cf_within(set->tick, 1, 4096) && set->quick <= 1 << 16
            && cf_matrix_start(&s->components, pool, path, t[CF_T_COMPONENTS], l->channels, INT16_MAX)
-           && cf_decider_start(&s->decider, pool, l, t[CF_T_RULE], t[CF_T_PRIORS])
+           && cf_decider_start(&s->decider, pool, l, t[CF_T_PRIORS], t[CF_T_TRUST], t[CF_T_RULE])
            && (!s->used[CF_BURSTS]
                || (t[CF_T_PREDICT].rows == t[CF_T_COMPONENTS].rows
                    && cf_bursts_start(&s->bursts, pool, l, set->pace, t + CF_T_PREDICT)))
@@ -40,11 +40,9 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
 }
 
 /* Whether the signal is, or just now was, far outside the spread that training saw. */
-static int is_strange(cf_sequential *s, const int32_t *components)
+static int is_strange(cf_sequential *s, int64_t squares)
 {
-    const int n = s->components.outputs;
-    const int64_t square = s->layout.path->squares(components, n) / n;
-    s->novelty += (square - s->novelty) * s->settings.quick >> 16;
+    s->novelty += (squares / s->components.outputs - s->novelty) * s->settings.quick >> 16;
     if (s->novelty > s->settings.strange)
         s->blind = s->settings.hold;
     return s->blind && s->blind--;
@@ -54,11 +52,12 @@ int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, c
 {
     const cf_layout *l = &s->layout;
     const int32_t *components = cf_matrix_apply(&s->components, sample);
-    if (is_strange(s, components))
+    const int64_t squares = l->path->squares(components, s->components.outputs);
+    if (is_strange(s, squares))
         return CF_STRANGE;
     /* The two sides of a break are joined. After a long one, the filters must fill again. */
-    if (index != s->expected)
-        s->fresh = 0;
+    if (index != s->expected || !squares)
+        s->fresh = squares ? 0 : -1;
     if (index - s->expected > s->settings.bridge) {
         s->warm = 0;
         cf_decider_restart(&s->decider);

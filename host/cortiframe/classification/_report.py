@@ -13,6 +13,7 @@ from cortiframe._core.outputs import new_folder, versions, write_table
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats, PathLike
 from cortiframe.classification import toolkit
+from cortiframe.classification._report_uses import write_uses
 from cortiframe.classification._verdict import verdict
 from cortiframe.classification.evaluation import Evaluation
 from cortiframe.errors import CortiframeError
@@ -43,6 +44,8 @@ def write_report(
     page.verdict(*verdict(result.summary()))
     with styled():
         _accuracy(page, result)
+        if result.models:
+            write_uses(page, result.models, layout)
         try:
             _ToolkitSections(page, result, layout).write(progress or silent)
         except CortiframeError as reason:
@@ -70,7 +73,8 @@ def _accuracy(page: Page, result: Evaluation) -> None:
         f"{held} was held out at a time, and each trial was classified at its known time."
     )
     bands = " and ".join(map(band_name, result.setup.bands))
-    page.bullets([f"Bands: {bands} Hz", *facts["notes"]])
+    whose = "Bands" if result.setup.bands_given or not result.models else "The papers' bands"
+    page.bullets([f"{whose}: {bands} Hz", *facts["notes"]])
     page.heading("Confusion matrix")
     rows = [[label, *row] for label, row in zip(labels, facts["confusion"], strict=True)]
     page.table(["true label", *(f"named {label}" for label in labels)], rows)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cortiframe.classification.held_out import sentence
 from cortiframe.report.page import Tone, Verdict
 
 _SIGNIFICANT = 0.05
@@ -18,10 +19,16 @@ def verdict(facts: dict[str, Any]) -> Verdict:
     if low > chance and (facts["n_permutations"] + 1) * _SIGNIFICANT <= 1:
         few = f"{facts['n_permutations']} permutations are too few to rule out chance; use more."
         return Verdict("caution", [score, few])
-    if accuracy <= chance or facts["p_value"] >= _SIGNIFICANT:
+    guess = 1 / len(facts["labels"])
+    if facts["balanced_accuracy"] <= guess or facts["p_value"] >= _SIGNIFICANT:
         advice = "Do not close a loop on these labels with these settings."
         return Verdict("bad", [f"The labels were not shown to be told apart: {score}", advice])
-    doubts = []
+    doubts = [f"{text[0].upper()}{text[1:]}." for text in facts.get("warnings", ())]
+    if accuracy <= chance:
+        doubts.append(
+            f"With each label counted alike, {facts['balanced_accuracy']:.0%} were right, where a "
+            f"guess gives {guess:.0%}."
+        )
     if low < (1 + chance) / 2:
         doubts.append(f"Expect mistakes: the true accuracy may lie from {low:.0%} to {high:.0%}.")
     if facts["n_trials"] < _FEW_TRIALS:
@@ -30,6 +37,8 @@ def verdict(facts: dict[str, Any]) -> Verdict:
     if missed := [label for index, (label, row) in rows if 2 * row[index] < sum(row)]:
         doubts.append(f"Most trials of {', '.join(missed)} were named wrongly.")
     limits = "Each trial's time was known, which it is not in a live run, so expect less there."
+    if facts.get("live"):
+        limits = f"Each trial's time was known. Run {sentence(facts['live'])}."
     if facts["held_out"] != "file":
         limits += " All trials come from one recording; another day may differ."
     tone: Tone = "caution" if doubts else "good"

@@ -34,11 +34,11 @@ class Clip(NamedTuple):
 
 
 def fit_front(
-    examples: Examples, setup: TrainingSettings, ignored: Mask
+    examples: Examples, setup: TrainingSettings, ignored: Mask, highest_hz: float | None = None
 ) -> tuple[dict[str, Any], Arrays]:
     """The conditioner's settings and tables. Labels play no part, nor do `ignored` channels."""
     rate = examples.rate_hz
-    least_rate = max(8 * max(high for _, high in setup.bands), 200.0)
+    least_rate = max(8 * (highest_hz or max(high for _, high in setup.bands)), 200.0)
     decimation = int(np.clip(rate // least_rate, 1, MAX_DECIMATION))
     work_rate = rate / decimation
     mains = [setup.mains_hz] if setup.mains_hz else MAINS_HZ if setup.watch_mains else ()

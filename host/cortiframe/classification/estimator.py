@@ -36,11 +36,12 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
     ----------
     rate_hz : float, optional
         The sampling rate in Hz. An array needs it; MNE's epochs state their own.
-    method : {"matched", "freeman"}, default "matched"
-        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    method : {"sequential", "matched", "freeman"}, default "sequential"
+        Evidence weighed for every onset; filters and a small network; or frames found by He and
+        named by the nearest centroid.
     bands : sequence of tuple of float, optional
-        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
-        Hz for longer ones.
+        The pass bands in Hz. By default the sequential method finds its own. The others take 12-30
+        and 25-55 Hz for labels under half a second, and 8-30 Hz for longer ones.
     mains : {50, 60, "auto", None}, default "auto"
         The mains frequency in Hz, "auto" to detect it, or None to leave any hum in.
     random_state : int or None, default 0
@@ -72,7 +73,7 @@ class FrameClassifier(ClassifierMixin, BaseEstimator):
         self,
         *,
         rate_hz: float | None = None,
-        method: str = "matched",
+        method: str = "sequential",
         bands: Sequence[Band] | None = None,
         mains: Mains = "auto",
         random_state: int | None = 0,

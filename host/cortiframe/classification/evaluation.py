@@ -9,15 +9,21 @@ from scipy.stats import binomtest
 
 from cortiframe._core.mains_lines import Mains
 from cortiframe._core.progress import Progress, silent
+from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Band, Floats
 from cortiframe.classification.folds import Indices, Split, by_file, split
+from cortiframe.classification.held_out import known_time_figures, live_figures, warnings
 from cortiframe.classification.learner import Classes, TrainingSettings
 from cortiframe.classification.methods import learner_class, training_settings
-from cortiframe.classification.scoring import confusion_matrix
+from cortiframe.classification.model import Model, stream_for
+from cortiframe.classification.scoring import confusion_matrix, match
 from cortiframe.classification.trials import Examples, gather
 from cortiframe.errors import CortiframeError
 
 Refit = Callable[[Classes], Classes]
+
+_SETTLE_S = 2.0  # a stream starts this long before a stretch, and runs on as long after it
+_BLOCK = 8192
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +46,10 @@ class Evaluation:
         The chance of doing as well with labels that mean nothing.
     refitted : bool
         Whether each permutation trained the model again.
+    models : sequence of Model, optional
+        Each fold's model, where the method is "sequential".
+    live : dict, optional
+        What those models gave when they ran over their held-out data, blind to the trials' times.
 
     Attributes
     ----------
@@ -60,6 +70,8 @@ class Evaluation:
     null: Floats
     p_value: float
     refitted: bool
+    models: Sequence[Model] = ()
+    live: dict[str, Any] | None = None
 
     @property
     def n_trials(self) -> int:
@@ -91,6 +103,7 @@ class Evaluation:
             What `cortiframe evaluate --json` prints.
         """
         counts, right = self.confusion.sum(axis=1), self.predicted == self.examples.classes
+        known_times = known_time_figures(self.examples.classes, self.predicted, len(counts))
         return {
             "method": self.setup.method,
             "labels": list(self.examples.labels),
@@ -106,6 +119,8 @@ class Evaluation:
             "permutation_test": "refitted" if self.refitted else "within folds, Bonferroni",
             "confusion": self.confusion.tolist(),
             "fold_accuracies": [float(right[test].mean()) for _, test in self.splits],
+            "live": self.live,
+            "warnings": warnings(self.live, known_times) if self.live else [],
             "notes": self.examples.notes,
         }
 
@@ -119,18 +134,20 @@ def evaluate(
     signals: Any,
     labels: Sequence[str],
     *,
-    method: str = "matched",
+    method: str = "sequential",
     bands: Sequence[Band] | None = None,
     window: tuple[float, float] | None = None,
     mains: Mains = "auto",
     folds: int = 5,
     permutations: int = 499,
+    false_per_minute: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Classify each trial, at its known time, with a model that has not seen it.
 
-    One file is left out at a time. A single file is cut into runs of trials.
+    One file is left out at a time. A single file is cut into runs of trials. With the sequential
+    method, each model also runs over its held-out data as it would live.
 
     Parameters
     ----------
@@ -138,11 +155,12 @@ def evaluate(
         The recordings, with the same rate and channels.
     labels : sequence of str
         The annotation texts, one for each class.
-    method : {"matched", "freeman"}, default "matched"
-        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    method : {"sequential", "matched", "freeman"}, default "sequential"
+        Evidence weighed for every onset; filters and a small network; or frames found by He and
+        named by the nearest centroid.
     bands : sequence of tuple of float, optional
-        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
-        Hz for longer ones.
+        The pass bands in Hz. By default the sequential method finds its own. The others take 12-30
+        and 25-55 Hz for labels under half a second, and 8-30 Hz for longer ones.
     window : tuple of float, optional
         A trial's start and end, in seconds from its annotation's onset. By default, the
         annotation's own span.
@@ -152,6 +170,8 @@ def evaluate(
         The number of runs into which the trials of a single file are cut.
     permutations : int, default 499
         How often the labels are permuted for the p-value.
+    false_per_minute : float, optional
+        The rate of false decisions that each fold's model is set to, for the live figures.
     seed : int, default 0
         The seed of the random numbers.
     progress : callable, optional
@@ -178,7 +198,7 @@ def evaluate(
     _refuse_copies(examples)
     splits = split(examples, folds)
     predicted = np.zeros(len(examples.trials), np.intp)
-    refits = []
+    refits, models = [], []
     for number, (train, test) in enumerate(splits):
         report("training and testing", number / len(splits))
         tested = {examples.trials[index].file for index in test} if by_file(examples) else set()
@@ -187,7 +207,10 @@ def evaluate(
             learner_class(method)(examples.only(train, quiet), setup),
             examples.only(test),
         )
-        model = learner.fit(for_streams=False)
+        model = Model(**vars(learner.fit(for_streams=False)))
+        if false_per_minute is not None:
+            model = model.with_false_rate(false_per_minute)
+        models += [model] * bool(model.held_out)
         predicted[test] = learner.trial_scores(model, unseen).argmax(axis=1)
         refits.append(learner.refitter(unseen))
 
@@ -197,7 +220,38 @@ def evaluate(
         null, p_value = _refitted_test(classes, predicted, splits, quick, permutations, rng, report)
     else:
         null, p_value = _fold_tests(classes, predicted, splits, permutations * len(splits), rng)
-    return Evaluation(examples, setup, splits, predicted, null, p_value, refitted)
+    live = _live(examples, splits, models) if models else None
+    return Evaluation(examples, setup, splits, predicted, null, p_value, refitted, models, live)
+
+
+def _live(examples: Examples, splits: Sequence[Split], models: Sequence[Model]) -> dict[str, Any]:
+    """Run each model over the surroundings of its test trials, which it has not seen."""
+    rate, around = examples.rate_hz, examples.surroundings()
+    lead = round((_SETTLE_S + examples.duration_s) * rate)
+    labels, delays, scans = [], [], 0
+    for (_, test), model in zip(splits, models, strict=True):
+        for file in {around[index].file for index in test}:
+            own = [index for index in test if around[index].file == file]
+            decisions = []
+            for start, stop in merge_spans(around[index][1:3] for index in own):
+                stream, made = stream_for(examples.signals[file], model), []
+                for low, high in examples.sound[file]:
+                    scans += max(min(high, stop) - max(low, start), 0)
+                    for at in range(max(low, start - lead), end := min(high, stop + lead), _BLOCK):
+                        counts = examples.signals[file].read_counts(at, min(at + _BLOCK, end))
+                        made += stream.process(counts, at)
+                decisions += [decision for decision in made if start <= decision.sample < stop]
+            truth = [examples.trials[index][1:] for index in own]
+            named = [model.labels.index(decision.label) for decision in decisions]
+            hits = match(zip((d.sample for d in decisions), named, strict=True), truth)
+            labels += named
+            delays += [
+                (decision.decided_sample - truth[hit][0]) / rate if hit >= 0 else np.nan
+                for decision, hit in zip(decisions, hits, strict=True)
+            ]
+    event_s = np.mean([trial.stop - trial.start for trial in examples.trials]) / rate
+    after_cue = np.array(delays) + examples.cue_s
+    return live_figures(np.bincount(examples.classes), event_s, scans / rate, labels, after_cue)
 
 
 def _refuse_copies(examples: Examples) -> None:

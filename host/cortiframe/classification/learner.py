@@ -18,6 +18,11 @@ from cortiframe.classification.trials import Examples
 
 Classes = NDArray[np.intp]
 
+NO_BACKGROUND = (
+    "there is too little unlabelled data to learn what no frame looks like; "
+    "add a resting file, or expect decisions at rest"
+)
+
 
 @dataclass(frozen=True)
 class TrainingSettings:
@@ -26,6 +31,7 @@ class TrainingSettings:
     mains_hz: float | None  # given, or found in the training data
     watch_mains: bool  # False only where the user turned the notch off
     seed: int
+    bands_given: bool = True  # otherwise they are the defaults, and a method may find its own
 
 
 class BaseLearner(ABC):

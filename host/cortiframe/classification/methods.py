@@ -12,13 +12,18 @@ from cortiframe.classification.freeman.learner import Learner as FreemanLearner
 from cortiframe.classification.learner import BaseLearner, TrainingSettings
 from cortiframe.classification.matched.learner import Learner as MatchedLearner
 from cortiframe.classification.model import METHODS
+from cortiframe.classification.sequential.learner import Learner as SequentialLearner
 from cortiframe.classification.trials import Examples
 from cortiframe.errors import CortiframeError
 from cortiframe.mains import detect_mains
 
 MAX_BANDS, MAX_LABELS = 6, 12
 
-_LEARNERS: dict[str, type[BaseLearner]] = {"matched": MatchedLearner, "freeman": FreemanLearner}
+_LEARNERS: dict[str, type[BaseLearner]] = {
+    "sequential": SequentialLearner,
+    "matched": MatchedLearner,
+    "freeman": FreemanLearner,
+}
 
 
 def learner_class(method: str) -> type[BaseLearner]:
@@ -30,7 +35,8 @@ def training_settings(
 ) -> TrainingSettings:
     """Check the user's settings, and fill in the defaults. Labels play no part."""
     if method not in METHODS:
-        raise CortiframeError(f"the method {method!r} is unknown; choose {' or '.join(METHODS)}")
+        raise CortiframeError(f"the method {method!r} is unknown; choose from {', '.join(METHODS)}")
+    given = bool(bands)
     if not bands:
         bands = PAPER_BANDS if examples.are_frames else (TRIAL_BAND,)
         bands = [band for band in bands if band[1] < examples.rate_hz / 2]
@@ -46,4 +52,4 @@ def training_settings(
     else:
         found = mains
     chosen = tuple(dict.fromkeys((float(low), float(high)) for low, high in bands))
-    return TrainingSettings(method, chosen, found, mains is not None, seed)
+    return TrainingSettings(method, chosen, found, mains is not None, seed, given)

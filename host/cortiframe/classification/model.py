@@ -14,10 +14,12 @@ from cortiframe._core.types import Floats, PathLike, Span
 from cortiframe._core.validation import check_band, check_same_rate, check_stream
 from cortiframe.classification import modelfile
 from cortiframe.classification.freeman.stream import FreemanStream
+from cortiframe.classification.held_out import at_confidence, confidence_for
 from cortiframe.classification.matched.stream import MatchedStream
 from cortiframe.classification.model_data import ModelData
 from cortiframe.classification.rhythm import stream as rhythm
 from cortiframe.classification.rhythm.timing import Timing
+from cortiframe.classification.sequential.stream import SequentialStream
 from cortiframe.classification.stream import Stream
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal, pick
@@ -25,7 +27,11 @@ from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
 from cortiframe.recording import Recording
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
 
-_STREAMS: dict[str, Callable[..., Stream]] = {"matched": MatchedStream, "freeman": FreemanStream}
+_STREAMS: dict[str, Callable[..., Stream]] = {
+    "sequential": SequentialStream,
+    "matched": MatchedStream,
+    "freeman": FreemanStream,
+}
 METHODS = tuple(_STREAMS)  # those that `train` takes
 
 
@@ -35,7 +41,7 @@ class Model(ModelData):
 
     Parameters
     ----------
-    method : {"matched", "freeman", "rhythm"}
+    method : {"sequential", "matched", "freeman", "rhythm"}
         The method that it decides by.
     labels : tuple of str
         Its classes.
@@ -44,7 +50,7 @@ class Model(ModelData):
     channel_names : tuple of str
         The channels that it reads.
     bands : tuple of tuple of float
-        Its pass bands in Hz.
+        Its pass bands in Hz, as given or found in training.
     mains_hz : float or None
         The mains frequency in Hz, as given or found in training.
     min_confidence : float
@@ -118,6 +124,31 @@ class Model(ModelData):
             The copy.
         """
         return replace(self, min_confidence=min_confidence)
+
+    def with_false_rate(self, false_per_minute: float) -> "Model":
+        """Make a copy with the lowest `min_confidence` that keeps to a rate of false decisions.
+
+        The rate is the one measured on the data that training held out. A decision is false if it
+        falls in no event, names the wrong label, or repeats one.
+
+        Parameters
+        ----------
+        false_per_minute : float
+            The most false decisions a minute.
+
+        Returns
+        -------
+        Model
+            The copy.
+        """
+        least = confidence_for(self.training.get("trade_off"), false_per_minute)
+        return self.with_min_confidence(least)
+
+    @property
+    def held_out(self) -> dict[str, Any] | None:
+        """The hits, false decisions and delay on data that training held out, if it measured them."""
+        rows = self.training.get("trade_off")
+        return at_confidence(rows, self.min_confidence) if rows else None
 
     def stream(
         self,

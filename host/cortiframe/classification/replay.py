@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from cortiframe._core.decisions import Decision
@@ -34,7 +35,7 @@ def replay(
     if stream.unusable_scans > signal.n_samples / 20:
         notes.append(
             f"{stream.unusable_scans / signal.n_samples:.0%} of the data was passed over: too many "
-            "channels were bad or far louder than in training, or the hum was unsteady"
+            "channels were bad, the signal was unlike any in training, or the hum was unsteady"
         )
     planted = [a for a in signal.annotations if a.text in model.labels]
     if window := model.training.get("window"):
@@ -42,6 +43,8 @@ def replay(
             Annotation(a.onset_s + window[0], window[1] - window[0], a.text) for a in planted
         ]
     score = score_decisions(decisions, planted)
+    if window:  # a delay counts from the cue
+        score = replace(score, delays_s=tuple(delay + window[0] for delay in score.delays_s))
     made = Counter(decision.label for decision in decisions)
     return decisions, {
         "decisions": len(decisions),
@@ -49,6 +52,10 @@ def replay(
         "seconds": signal.duration_s,
         "min_confidence": model.min_confidence,
         "score": {name: getattr(score, name) for name in _SCORE} if planted else None,
+        "false_per_minute": 60 * (score.found - score.right) / signal.duration_s
+        if planted
+        else None,
+        "blind_s": stream.unusable_scans / signal.rate_hz,
         "bad_channels": often_bad,
         "notes": notes,
     }

@@ -34,7 +34,8 @@ class Stream(ABC):
     position : int
         The index of the next scan expected.
     unusable_scans : int
-        The scans passed over because too many channels were bad, or hum was setting in.
+        The scans passed over because too many channels were bad, hum was setting in, or the signal
+        was unlike any in training.
     """
 
     def __init__(self, model: ModelData, columns: Sequence[int] | None, n_inputs: int) -> None:

@@ -87,11 +87,21 @@ class TangentSpace:
         gram = self._points @ self._points.T
         self._gram = gram + (RIDGE * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
 
+    def _eigenvectors(self, high: Mask, low: Mask) -> Floats:
+        """Those of the ridge classifier of `high` against `low`, from the most negative up."""
+        both = high | low
+        targets = (high / high.sum() - low / low.sum())[both]
+        direction = np.linalg.solve(self._gram[np.ix_(both, both)], targets) @ self._points[both]
+        return np.linalg.eigh(direction.reshape(self._prior.shape) * self._prior)[1]
+
+    def extremes(self, high: Mask, low: Mask) -> Floats:
+        """The two spatial filters whose power is most for `low`, and most for `high`."""
+        return self._eigenvectors(high, low)[:, [0, -1]].T @ self._whiten
+
     def contrast(self, high: Mask) -> Contrast:
         """A score of unit SD that is positive for the examples `high`, negative for the rest."""
         low = ~high
-        direction = np.linalg.solve(self._gram, high / high.sum() - low / low.sum()) @ self._points
-        vectors = np.linalg.eigh(direction.reshape(self._prior.shape) * self._prior)[1]
+        vectors = self._eigenvectors(high, low)
         depth = np.minimum(np.arange(len(vectors)), np.arange(len(vectors))[::-1])
         kept = depth < max(PAIRS)
         filters, depth = vectors[:, kept].T @ self._whiten, depth[kept]

@@ -16,7 +16,7 @@ def train(
     signals: Any,
     labels: Sequence[str],
     *,
-    method: str = "matched",
+    method: str = "sequential",
     bands: Sequence[Band] | None = None,
     window: tuple[float, float] | None = None,
     mains: Mains = "auto",
@@ -33,11 +33,12 @@ def train(
         The recordings, with the same rate and channels.
     labels : sequence of str
         The annotation texts, one for each class.
-    method : {"matched", "freeman"}, default "matched"
-        Learned spatial filters, or frames found by He and named by the nearest centroid.
+    method : {"sequential", "matched", "freeman"}, default "sequential"
+        Evidence weighed for every onset; filters and a small network; or frames found by He and
+        named by the nearest centroid.
     bands : sequence of tuple of float, optional
-        The pass bands in Hz. By default 12-30 and 25-55 Hz for labels under half a second, and 8-30
-        Hz for longer ones.
+        The pass bands in Hz. By default the sequential method finds its own. The others take 12-30
+        and 25-55 Hz for labels under half a second, and 8-30 Hz for longer ones.
     window : tuple of float, optional
         A trial's start and end, in seconds from its annotation's onset. By default, the
         annotation's own span.
@@ -51,8 +52,8 @@ def train(
     Returns
     -------
     Model
-        For `classify` or `Rig`. Its `training["notes"]` tell of bad channels and of trials that
-        were left out.
+        For `classify` or `Rig`. Its `held_out` says what a live run would give, and its
+        `training["notes"]` tell of bad channels and of trials that were left out.
 
     Examples
     --------
@@ -60,7 +61,7 @@ def train(
     >>> active, rest = simulate(8, grid=(4, 4)), simulate(4, grid=(4, 4), state="resting")
     >>> model = train([active, rest], ["beta1", "gamma1"])
     >>> model
-    <Model: matched, beta1, gamma1; 16 channels, 500 Hz>
+    <Model: sequential, beta1, gamma1; 16 channels, 500 Hz>
     >>> model.save("rabbit.model")
     """
     examples = gather(signals, labels, window)

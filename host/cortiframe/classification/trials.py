@@ -42,6 +42,8 @@ class Examples:
     quiet: list[Trial]  # sound data outside every labelled trial
     sound: Sequence[list[Span]]  # for each signal, what is no gap, not blanked and not `BAD`
     notes: list[str] = field(default_factory=list)
+    cue_s: float = 0.0  # from an annotation's onset to its trial's start
+    withheld: Sequence[Trial] = ()  # what is kept for a test, and may not be learned from
 
     @property
     def rate_hz(self) -> float:
@@ -66,7 +68,26 @@ class Examples:
         return self.duration_s < FRAME_LIMIT_S
 
     def only(self, indices: Iterable[int], quiet: Iterable[Trial] = ()) -> "Examples":
-        return replace(self, trials=[self.trials[i] for i in indices], quiet=list(quiet))
+        """Some of the trials. The surroundings of the others are withheld."""
+        kept = dict.fromkeys(map(int, indices))
+        withheld = [span for i, span in enumerate(self.surroundings()) if i not in kept]
+        trials = [self.trials[i] for i in kept]
+        return replace(self, trials=trials, quiet=list(quiet), withheld=withheld)
+
+    def surroundings(self) -> list[Trial]:
+        """Each trial, widened halfway to its neighbours or to the ends of its file."""
+        widened = []
+        for index, (file, start, stop, label) in enumerate(self.trials):
+            before, after = (
+                self.trials[max(index - 1, 0) : index],
+                self.trials[index + 1 : index + 2],
+            )
+            low = (before[0].stop + start) // 2 if before and before[0].file == file else 0
+            high = self.signals[file].n_samples
+            if after and after[0].file == file:
+                high = (stop + after[0].start) // 2
+            widened.append(Trial(file, min(low, start), max(high, stop), label))
+        return widened
 
     def sound_around(self, trial: Trial) -> Span:
         spans = self.sound[trial.file]
@@ -111,7 +132,9 @@ def gather(sources: Any, labels: Sequence[str], window: tuple[float, float] | No
         if not any(trial.label == index for trial in trials):
             raise CortiframeError(f"every trial of {label!r} is {reason}; check --window")
     notes = [f"trials left out: {dropped} ({reason})"] if dropped else []
-    return Examples(signals, tuple(labels), sorted(trials), quiet, sound, notes)
+    return Examples(
+        signals, tuple(labels), sorted(trials), quiet, sound, notes, window[0] if window else 0.0
+    )
 
 
 def stretches(examples: Examples) -> list[Trial]:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cortiframe_cli import console, options
-from cortiframe_cli.commands.train import MinConfidence
+from cortiframe_cli.commands.train import FalseRate, MinConfidence, check_one_limit, limited
 from cortiframe_cli.file_options import File, open_with_source, print_notes, protect_inputs
 
 
@@ -18,6 +18,7 @@ def classify(
     ] = None,
     out: Annotated[Path | None, Option("-o", "--out", help="The CSV file of decisions.")] = None,
     min_confidence: MinConfidence = None,
+    false_per_minute: FalseRate = None,
     channels: options.Channels = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
@@ -31,14 +32,14 @@ def classify(
     from cortiframe.classification.model import stored_model
     from cortiframe.classification.replay import against_live, replay
 
+    check_one_limit(min_confidence, false_per_minute)
     given = load_model(model_path) if model_path else None
     if out:
         protect_inputs([file, model_path or file], [out])
         check_new(out, overwrite=overwrite)
     signal, source = open_with_source(file, channels, rate, unit)
     model = given or stored_model(source)
-    if min_confidence is not None:
-        model = model.with_min_confidence(min_confidence)
+    model = limited(model, min_confidence, false_per_minute)
     with console.progress() as progress:
         decisions, result = replay(signal, model, progress)
     if out:
@@ -51,8 +52,9 @@ def classify(
     text = f"{out or file}: {len(decisions)} decisions in {signal.duration_s:.1f} s: {counts}"
     if score := result["score"]:
         text += f"\nof {score['planted']} labelled, {score['right']} right: F1 {score['f1']:.3f}"
+        text += f", {result['false_per_minute']:.1f} false a minute"
         if score["right"]:
-            text += f", a median {1000 * score['median_delay_s']:.0f} ms after onset"
+            text += f", a median {1000 * score['median_delay_s']:.0f} ms after the cue"
     if result["equals_live"]:
         text += f"\nthe replay equals the {result['live_decisions']} decisions made live"
     elif result["equals_live"] is False:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from cortiframe_cli import console, options
-from cortiframe_cli.commands.train import Files, Method
+from cortiframe_cli.commands.train import FalseRate, Files, Method, print_warnings
 from cortiframe_cli.file_options import print_notes, protect_inputs
 
 
@@ -14,11 +14,12 @@ def evaluate(
     files: Files,
     labels: options.Labels,
     out: Annotated[Path | None, Option("-o", "--out", help="A folder for the report.")] = None,
-    method: Method = "matched",
+    method: Method = "sequential",
     bands: options.Bands = None,
     window: options.Window = None,
     folds: Annotated[int, Option(min=2, help="Runs of trials, in a single file.")] = 5,
     permutations: Annotated[int, Option(min=1, help="Shuffles behind the p-value.")] = 499,
+    false_per_minute: FalseRate = None,
     channels: options.Channels = None,
     layout: options.Layout = None,
     mains: options.Mains = "auto",
@@ -51,6 +52,7 @@ def evaluate(
             mains=options.parse_mains(mains),
             folds=folds,
             permutations=permutations,
+            false_per_minute=false_per_minute,
             seed=seed,
             progress=progress,
         )
@@ -61,10 +63,13 @@ def evaluate(
     facts = result.summary() | {"report": page}
     read = [note for signal in signals for note in signal.notes]
     print_notes([*read, *result.examples.notes])
+    print_warnings(facts["warnings"])
     console.emit(facts, _text(facts), as_json=as_json)
 
 
 def _text(facts: dict[str, Any]) -> str:
+    from cortiframe.classification.held_out import sentence
+
     low, high = facts["interval_95"]
     rows = [(label, *row) for label, row in zip(facts["labels"], facts["confusion"], strict=True)]
     lines = [
@@ -72,5 +77,8 @@ def _text(facts: dict[str, Any]) -> str:
         f"accuracy {facts['accuracy']:.1%} of {facts['n_trials']} held-out trials "
         f"(95% interval {low:.1%} to {high:.1%}); chance {facts['chance']:.1%}; "
         f"permutation p = {facts['p_value']:.2g}",
+        f"with each label counted alike, {facts['balanced_accuracy']:.1%}",
     ]
+    if facts["live"]:
+        lines.append(sentence(facts["live"]))
     return "\n".join(lines + [f"report: {facts['report']}"] * bool(facts["report"]))

@@ -11,7 +11,7 @@ from cortiframe._core.types import Floats
 from cortiframe.classification.calibration import confidence_table, temperature
 from cortiframe.classification.clips import Clip, deal, extract, fit_front
 from cortiframe.classification.folds import runs
-from cortiframe.classification.learner import BaseLearner, Classes, TrainingSettings
+from cortiframe.classification.learner import NO_BACKGROUND, BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.matched.frame_design import FrameDesign
 from cortiframe.classification.matched.stream import detector
 from cortiframe.classification.matched.trial_design import TrialDesign
@@ -77,12 +77,7 @@ class Learner(BaseLearner):
             scores.append(_clip_scores(labelled, self._settings, arrays))
             classes += [clip.label for clip in labelled]
         table = confidence_table(margins, right, 1 / (len(labels) + 1))
-        notes = []
-        if not counts[0]:
-            notes.append(
-                "there is too little unlabelled data to learn what no frame looks like; "
-                "add a resting file, or expect decisions at rest"
-            )
+        notes = [] if counts[0] else [NO_BACKGROUND]
         facts = {"held_out": {"decisions": len(right), "right": sum(right)}, "notes": notes}
         return table, temperature(np.vstack(scores), np.array(classes)), facts
 
