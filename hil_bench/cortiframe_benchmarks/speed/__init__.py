@@ -18,7 +18,7 @@ from cortiframe._core.outputs import versions
 from cortiframe.errors import CortiframeError
 from cortiframe_kernels import active_path
 
-SECTIONS = ("chain", "paths", "scaling", "cones", "decoding", "loop", "firmware", "startup")
+SECTIONS = ("live", "chain", "paths", "scaling", "cones", "decoding", "loop", "firmware", "startup")
 
 
 def processor() -> str:

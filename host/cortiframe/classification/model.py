@@ -146,7 +146,7 @@ class Model(ModelData):
 
     @property
     def held_out(self) -> dict[str, Any] | None:
-        """The hits, false decisions and delay on data that training held out, if it measured them."""
+        """The hits, false decisions and delay on data that training held out, or None."""
         rows = self.training.get("trade_off")
         return at_confidence(rows, self.min_confidence) if rows else None
 

@@ -1,0 +1,1 @@
+"""The measurements behind `cortiframe bench decisions`."""
