@@ -10,6 +10,7 @@ WEIGHT_BUDGET: int
 EVIDENCE_BITS: int
 EVIDENCE_LIMIT: int
 WHITE_BITS: int
+LEVEL_BITS: int
 SHAPE_BITS: int
 SHAPES: int
 BURST_WEIGHT_BITS: int
@@ -33,6 +34,10 @@ class Conditioner:
     def process(
         self, counts: NDArray[np.int32], start: int
     ) -> tuple[NDArray[np.int32], NDArray[np.uint8], int]: ...
+
+def whiten(
+    components: NDArray[np.int32], tick: int, predict: ArrayLike, rotate: ArrayLike
+) -> tuple[NDArray[np.int32], NDArray[np.int64]]: ...
 
 class Sequential:
     def __init__(self, tables: Sequence[ArrayLike | None]) -> None: ...

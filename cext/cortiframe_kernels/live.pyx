@@ -14,7 +14,7 @@ cdef extern from "c/live.h" nogil:
     enum:
         CF_MAX_DECIMATION, CF_WEIGHT_BUDGET, CF_EVIDENCE_BITS, CF_EVIDENCE_LIMIT, CF_KINDS
         CF_WHITE_BITS, CF_SHAPE_BITS, CF_SHAPES, CF_BURST_WEIGHT_BITS, CF_BAND_SHIFT, CF_POWER_BITS
-        CF_PENDING, CF_USABLE, CF_STRANGE, CF_WEIGHED, CF_DECIDED, CF_TABLES
+        CF_PENDING, CF_USABLE, CF_STRANGE, CF_WEIGHED, CF_DECIDED, CF_TABLES, CF_LEVEL_BITS
 
     ctypedef struct cf_path:
         pass
@@ -34,6 +34,10 @@ cdef extern from "c/live.h" nogil:
         int64_t position
         int32_t *x
         uint8_t *bad
+
+    ctypedef struct cf_whitener:
+        int64_t unrest
+        int32_t *white
 
     ctypedef struct cf_layout:
         int channels, classes, tick, n_ages
@@ -56,6 +60,9 @@ cdef extern from "c/live.h" nogil:
                              cf_table, cf_table, cf_table, cf_table)
     void cf_conditioner_seek(cf_conditioner *, int64_t)
     int cf_conditioner_step(cf_conditioner *, const int32_t *)
+    int cf_padded(int)
+    int cf_whitener_start(cf_whitener *, cf_pool *, const cf_path *, int, cf_table, cf_table)
+    int cf_whitener_step(cf_whitener *, const int32_t *, int64_t, int)
     int cf_layout_start(cf_layout *, const cf_path *, cf_table, int)
     int cf_decider_start(cf_decider *, cf_pool *, const cf_layout *, cf_table, cf_table, cf_table)
     void cf_decider_restart(cf_decider *)
@@ -66,7 +73,7 @@ cdef extern from "c/live.h" nogil:
 
 GAIN_BITS, NEIGHBOUR_BITS, MAX_DECIMATION = 38, 14, CF_MAX_DECIMATION
 WEIGHT_BUDGET, EVIDENCE_BITS, EVIDENCE_LIMIT = CF_WEIGHT_BUDGET, CF_EVIDENCE_BITS, CF_EVIDENCE_LIMIT
-WHITE_BITS, SHAPE_BITS, SHAPES = CF_WHITE_BITS, CF_SHAPE_BITS, CF_SHAPES
+WHITE_BITS, LEVEL_BITS, SHAPE_BITS, SHAPES = CF_WHITE_BITS, CF_LEVEL_BITS, CF_SHAPE_BITS, CF_SHAPES
 BURST_WEIGHT_BITS, BAND_SHIFT, POWER_BITS = CF_BURST_WEIGHT_BITS, CF_BAND_SHIFT, CF_POWER_BITS
 
 
@@ -145,6 +152,28 @@ cdef class Conditioner(Stage):
                     memcpy(&out[row, 0], self.c.x, counts.shape[1] * sizeof(int32_t))
                     row += 1
         return samples, flags, first
+
+
+def whiten(const int32_t[:, ::1] components, int tick, predict, rotate):
+    """Return the whitened samples and each tick's unrest. Rows of zeros count as breaks."""
+    cdef Stage stage = Stage()
+    cdef cf_whitener w
+    cdef Py_ssize_t i, j, n = components.shape[1]
+    stage.started(len(predict) == n and cf_whitener_start(
+        &w, &stage.pool, stage.path, tick, stage.table(predict), stage.table(rotate)), "whitener")
+    white, unrest = np.zeros_like(components), np.empty(len(components) // tick, np.int64)
+    cdef const uint8_t[::1] sound = np.any(components, axis=1).astype(np.uint8)
+    cdef int32_t[::1] sample = np.zeros(cf_padded(n), np.int32)
+    cdef int32_t[:, ::1] out = white
+    cdef int64_t[::1] levels = unrest
+    with nogil:
+        for i in range(components.shape[0]):
+            memcpy(&sample[0], &components[i, 0], n * sizeof(int32_t))
+            if cf_whitener_step(&w, &sample[0], i, sound[i]):
+                levels[i // tick] = w.unrest
+                for j in range(tick):
+                    memcpy(&out[i + 1 - tick + j, 0], w.white + j * cf_padded(n), n * sizeof(int32_t))
+    return white, unrest
 
 
 cdef class Sequential(Stage):

@@ -6,6 +6,8 @@
 
 #define ONE (1 << CF_EVIDENCE_BITS)
 #define MASS_BITS 20
+#define WHOLE (1 << MASS_BITS)
+#define MEMORY 10 /* the usual number of events over which their rate is followed */
 
 int cf_decider_start(cf_decider *d, cf_pool *pool, const cf_layout *l, cf_table priors,
                      cf_table trust, cf_table rule)
@@ -15,7 +17,7 @@ int cf_decider_start(cf_decider *d, cf_pool *pool, const cf_layout *l, cf_table 
         || !cf_table_fits(trust, l->n_ages, sizeof *d->trust / sizeof(int32_t), -most, most)
         || !cf_table_fits(priors, l->classes, 1, -most, most))
         return 0;
-    *d = (cf_decider){.layout = *l, .span = l->ages[l->n_ages - 1]};
+    *d = (cf_decider){.layout = *l, .span = l->ages[l->n_ages - 1], .recent = WHOLE};
     memcpy(d->trust, trust.values, l->n_ages * sizeof *d->trust);
     memcpy(&d->rule, rule.values, sizeof d->rule);
     memcpy(d->priors, priors.values, l->classes * sizeof *d->priors);
@@ -23,7 +25,7 @@ int cf_decider_start(cf_decider *d, cf_pool *pool, const cf_layout *l, cf_table 
     for (int i = 0; i < 64; i++)
         d->halving[i] = (int32_t)lround(exp2(MASS_BITS - i / 64.0));
     CF_TAKE(pool, d->bases, d->span), CF_TAKE(pool, d->weights, d->span * l->classes);
-    return !pool->failed;
+    return !pool->failed && d->rule.spacing > 0;
 }
 
 void cf_decider_restart(cf_decider *d)
@@ -67,7 +69,7 @@ static void weigh(cf_decider *d, int j, const int32_t *evidence)
         weights[k] = d->priors[k] + (int32_t)cf_clip((totals[k] + shared) >> 16, CF_EVIDENCE_LIMIT);
 }
 
-/* An event that has run its span joins "no event is under way". */
+/* An event that has run its span joins "no event is under way", and counts toward the rate. */
 static void retire(cf_decider *d)
 {
     const int classes = d->layout.classes, at = slot(d, d->span);
@@ -75,10 +77,18 @@ static void retire(cf_decider *d)
     int64_t top = d->idle;
     for (int k = 0; k < classes; k++)
         top = d->bases[at] + weights[k] > top ? d->bases[at] + weights[k] : top;
-    int64_t sum = mass(d, top - d->idle);
+    int64_t ended = 0;
     for (int k = 0; k < classes; k++)
-        sum += mass(d, top - d->bases[at] - weights[k]);
+        ended += mass(d, top - d->bases[at] - weights[k]);
+    const int64_t sum = ended + mass(d, top - d->idle);
     d->idle = top + log_of(sum) - MASS_BITS * ONE;
+    d->recent += (ended * WHOLE / sum - d->recent / d->rule.spacing) / MEMORY;
+}
+
+/* Where events have become rare, each must show more. The factor stays between 1/8 and 1. */
+static int32_t log_rate(const cf_decider *d)
+{
+    return log_of((WHOLE + 7 * (d->recent < WHOLE ? d->recent : WHOLE)) / 8) - MASS_BITS * ONE;
 }
 
 /* Sum the masses, and name the class that has most among the onsets that may be decided on. */
@@ -116,7 +126,7 @@ int cf_decider_step(cf_decider *d, const int32_t *evidence, cf_verdict *verdict)
     d->head = (d->head ? d->head : d->span) - 1;
     d->open += d->open < d->span;
     d->allowed += d->allowed < d->span;
-    d->bases[d->head] = d->idle;
+    d->bases[d->head] = d->idle + log_rate(d);
     memcpy(d->weights + d->head * l->classes, d->priors, l->classes * sizeof *d->priors);
     for (int j = 0; j < l->n_ages && l->ages[j] <= d->open; j++)
         weigh(d, j, evidence);

@@ -51,6 +51,7 @@ typedef struct {
     int count, lanes, stride;
 } cf_rows;
 
+#define CF_GAIN_BITS 12 /* of the gains that `amplify` takes, which are under 8 */
 #define CF_SHAPES 3 /* filters whose energy is taken together */
 
 /* One instruction set's build of lanes.h. */
@@ -72,6 +73,8 @@ typedef struct {
                     int32_t limit);
     /* Pair a sample with the one before, in `row` and again `copy` further on. */
     void (*remember)(int32_t *row, size_t copy, const int32_t *before, const int32_t *sample, int n);
+    /* Multiply each row of 16-bit values by the gains, and keep them within 16 bits. */
+    void (*amplify)(int32_t *rows, const int32_t *gains, int count, int padded);
     int64_t (*squares)(const int32_t *values, int n);
 } cf_path;
 

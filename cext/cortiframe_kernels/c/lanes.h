@@ -175,4 +175,4 @@ static TARGET void measure(const int32_t *z, const int32_t *keep, const int32_t 
 #include "live_lanes.h"
 
 const cf_path PATH = {PATH_NAME, push,   convolve, measure,  cancel, mix,
-                      mix_each,  energy, rescale,  remember, squares};
+                      mix_each,  energy, rescale,  remember, amplify, squares};

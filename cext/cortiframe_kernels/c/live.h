@@ -12,6 +12,7 @@
 #define CF_MAX_CLASSES 16
 #define CF_MAX_AGES 32
 #define CF_MAX_TICKS 1024
+#define CF_MAX_TICK 1024 /* samples in a tick, the step at which evidence is weighed */
 #define CF_EVIDENCE_BITS 10 /* evidence and margins are base-2 log odds, with these fraction bits */
 #define CF_EVIDENCE_LIMIT (1 << 24)
 #define CF_TAKE(pool, array, count) ((array) = cf_pool_take(pool, (size_t)(count), sizeof *(array)))
@@ -123,6 +124,27 @@ static inline cf_rows cf_history_rows(const cf_history *h, int taps, int first, 
     return (cf_rows){newest + first, (taps + 1) / 2, signals, 2 * h->padded};
 }
 
+/* Whitening, a tick at a time. Ticks begin at the indices that their length divides. */
+
+#define CF_WHITE_BITS 7  /* a whitened signal's SD is 2^7 */
+#define CF_LEVEL_BITS 18 /* of a power, as a multiple of the usual */
+
+typedef struct {
+    cf_matrix predict, rotate;
+    cf_history past;
+    int tick, fresh;
+    int64_t expected;
+    int64_t unrest;                  /* the mean power of the last two ticks or so, once levelled */
+    int64_t *energy, *level, *quick; /* of each electrode: in this tick, for long, and of late */
+    int32_t *gains, *white;          /* [sample in the tick][electrode]; zeros after a break */
+} cf_whitener;
+
+/* `predict` filters each spatial component in time, and `rotate` leads back to the electrodes. */
+int cf_whitener_start(cf_whitener *, cf_pool *, const cf_path *, int tick, cf_table predict,
+                      cf_table rotate);
+/* Returns whether the sample ends a tick. One that is not `sound` counts as a break. */
+int cf_whitener_step(cf_whitener *, const int32_t *components, int64_t index, int sound);
+
 /* Evidence. Each kind answers, once a tick: how much likelier are the last `age` ticks if an event
  * of some class began then, than if none did? It writes [age][class]. */
 
@@ -135,16 +157,16 @@ typedef struct {
 /* Leaves `channels` and `tick` to the caller. */
 int cf_layout_start(cf_layout *, const cf_path *, cf_table ages, int classes);
 
-#define CF_WHITE_BITS 7      /* a whitened signal's SD is 2^7 */
-#define CF_SHAPE_BITS 11     /* a shape's taps */
+#define CF_SHAPE_BITS 11        /* a shape's taps */
 #define CF_BURST_WEIGHT_BITS 32 /* evidence in bits, for a squared unit */
 
 /* Bursts: whitened signals gain power in a few temporal shapes. */
 typedef struct {
-    cf_matrix predict, rotate;
-    cf_history past, white;
-    int64_t level, pace; /* the whitened signals' recent mean square, Q8, and its step, Q16 */
-    int32_t *shapes[CF_MAX_AGES], *weights, *offsets, *levelled;
+    cf_matrix filters;
+    cf_history history;
+    int slot, depth;
+    int32_t *shapes[CF_MAX_AGES], *weights, *offsets, *tolerances, *sample;
+    uint64_t *energy; /* [tick][class]: running totals behind the filters, which may wrap */
 } cf_bursts;
 
 #define CF_BAND_SHIFT 8 /* from a band filter's sum to its output */
@@ -167,9 +189,8 @@ typedef struct {
     int32_t *values; /* [tick][component], newest first and twice over */
 } cf_waves;
 
-int cf_bursts_start(cf_bursts *, cf_pool *, const cf_layout *, int32_t pace, const cf_table *);
-void cf_bursts_push(cf_bursts *, const int32_t *components, int settled);
-void cf_bursts_weigh(cf_bursts *, const cf_layout *, int32_t *evidence);
+int cf_bursts_start(cf_bursts *, cf_pool *, const cf_layout *, const cf_table *);
+void cf_bursts_weigh(cf_bursts *, const cf_layout *, const int32_t *white, int32_t *evidence);
 int cf_powers_start(cf_powers *, cf_pool *, const cf_layout *, int32_t delay, const cf_table *);
 void cf_powers_push(cf_powers *, const int32_t *sample);
 void cf_powers_weigh(cf_powers *, const cf_layout *, int32_t *evidence);
@@ -190,6 +211,7 @@ typedef struct {
 typedef struct {
     int32_t sure, least;    /* the margins that decide at once, and from `deadline` on */
     int32_t deadline, rest; /* ticks from an onset: to its deadline, to the next onset */
+    int32_t spacing;        /* the ticks from one onset to the next, on average, in training */
 } cf_rule;
 
 typedef struct {
@@ -204,7 +226,8 @@ typedef struct {
     int span, head;
     int open, allowed; /* the oldest age that has a hypothesis, and that may be decided on */
     int64_t idle;      /* the log weight of "no event is under way" */
-    int64_t *bases;    /* [onset]: `idle` as it was then */
+    int64_t recent;    /* the recent rate of events over that in training, Q20 */
+    int64_t *bases;    /* [onset]: `idle` as it was then, and the log of the rate */
     int32_t *weights;  /* [onset][class]: prior and evidence */
     int32_t priors[CF_MAX_CLASSES], halving[64];
 } cf_decider;
@@ -220,8 +243,9 @@ int cf_decider_step(cf_decider *, const int32_t *evidence, cf_verdict *);
 
 /* Its tables, in this order. A kind of evidence whose tables have no rows is left out. */
 enum {
-    CF_T_SETTINGS, CF_T_AGES, CF_T_PRIORS, CF_T_TRUST, CF_T_RULE, CF_T_COMPONENTS,
-    CF_T_PREDICT, CF_T_ROTATE, CF_T_SHAPES, CF_T_BURST_WEIGHTS,
+    CF_T_SETTINGS, CF_T_AGES, CF_T_PRIORS, CF_T_TRUST, CF_T_RULE,
+    CF_T_COMPONENTS, CF_T_PREDICT, CF_T_ROTATE,
+    CF_T_BURST_FILTERS, CF_T_BURST_SHAPES, CF_T_BURST_WEIGHTS, CF_T_BURST_TOLERANCES,
     CF_T_BAND_SPATIAL, CF_T_BAND_WIDTHS, CF_T_BAND_TAPS, CF_T_BAND_READOUT,
     CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT,
     CF_TABLES
@@ -231,22 +255,24 @@ typedef struct {
     int32_t channels, tick;
     int32_t settle; /* samples that the filters need after a break */
     int32_t bridge; /* the longest break, in samples, that hypotheses outlive */
-    int32_t strange, hold, quick; /* the limit on `novelty`, samples blind after it, its step */
-    int32_t pace, delay, context; /* of the bursts, the powers and the waves */
+    int32_t strange, restless; /* the limits on `novelty`, and on the whitener's `unrest` */
+    int32_t hold;              /* the samples for which it is blind after either is passed */
+    int32_t delay, context;    /* of the powers, and of the waves */
 } cf_sequential_settings;
 
 typedef struct {
     cf_sequential_settings settings;
     cf_layout layout;
     cf_matrix components;
+    cf_whitener whitener;
     cf_bursts bursts;
     cf_powers powers;
     cf_waves waves;
     cf_decider decider;
     int used[CF_KINDS];
-    int phase, blind, fresh, warm;
+    int blind, warm;
     int64_t expected;
-    int64_t novelty; /* the recent mean square of the spatially whitened signals */
+    int64_t novelty; /* the mean square of the spatial components, over about two ticks */
     int32_t *evidence;
 } cf_sequential;
 

@@ -135,6 +135,15 @@ static TARGET void remember(int32_t *row, size_t copy, const int32_t *before, co
     }
 }
 
+static TARGET void amplify(int32_t *rows, const int32_t *gains, int count, int padded)
+{
+    for (int i = 0; i < count; i++, rows += padded)
+        for (int c = 0; c < padded; c += LANES) {
+            const vec product = v_dot(v_set(1 << CF_GAIN_BITS >> 1), v_load(rows + c), v_load(gains + c));
+            v_store(rows + c, within(v_sar(product, CF_GAIN_BITS), v_set(INT16_MAX)));
+        }
+}
+
 static TARGET int64_t squares(const int32_t *values, int n)
 {
     wide total = w_zero();

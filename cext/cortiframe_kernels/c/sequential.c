@@ -17,7 +17,7 @@ int cf_layout_start(cf_layout *l, const cf_path *path, cf_table ages, int classe
 
 int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, const cf_table *t)
 {
-    *s = (cf_sequential){.used = {t[CF_T_PREDICT].rows > 0, t[CF_T_BAND_SPATIAL].rows > 0,
+    *s = (cf_sequential){.used = {t[CF_T_BURST_FILTERS].rows > 0, t[CF_T_BAND_SPATIAL].rows > 0,
                                   t[CF_T_WAVE_SPATIAL].rows > 0}};
     const cf_sequential_settings *set = &s->settings;
     cf_layout *l = &s->layout;
@@ -26,12 +26,12 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
         return 0;
     memcpy(&s->settings, t[CF_T_SETTINGS].values, sizeof *set);
     l->channels = set->channels, l->tick = set->tick;
-    return cf_within(set->tick, 1, 4096) && set->quick <= 1 << 16
+    return t[CF_T_COMPONENTS].rows == l->channels && t[CF_T_PREDICT].rows == l->channels
+           && l->channels <= CF_MAX_CHANNELS
+           && cf_whitener_start(&s->whitener, pool, path, l->tick, t[CF_T_PREDICT], t[CF_T_ROTATE])
            && cf_matrix_start(&s->components, pool, path, t[CF_T_COMPONENTS], l->channels, INT16_MAX)
            && cf_decider_start(&s->decider, pool, l, t[CF_T_PRIORS], t[CF_T_TRUST], t[CF_T_RULE])
-           && (!s->used[CF_BURSTS]
-               || (t[CF_T_PREDICT].rows == t[CF_T_COMPONENTS].rows
-                   && cf_bursts_start(&s->bursts, pool, l, set->pace, t + CF_T_PREDICT)))
+           && (!s->used[CF_BURSTS] || cf_bursts_start(&s->bursts, pool, l, t + CF_T_BURST_FILTERS))
            && (!s->used[CF_POWERS]
                || cf_powers_start(&s->powers, pool, l, set->delay, t + CF_T_BAND_SPATIAL))
            && (!s->used[CF_WAVES]
@@ -39,45 +39,42 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
            && CF_TAKE(pool, s->evidence, CF_KINDS * l->n_ages * l->classes);
 }
 
-/* Whether the signal is, or just now was, far outside the spread that training saw. */
-static int is_strange(cf_sequential *s, int64_t squares)
+/* Whether the signal is, or just now was, far larger or far less steady than any in training. */
+static int is_strange(cf_sequential *s, const int32_t *sample, int64_t index)
 {
-    s->novelty += (squares / s->components.outputs - s->novelty) * s->settings.quick >> 16;
-    if (s->novelty > s->settings.strange)
-        s->blind = s->settings.hold;
+    const cf_sequential_settings *set = &s->settings;
+    const int32_t *components = cf_matrix_apply(&s->components, sample);
+    const int64_t squares = s->layout.path->squares(components, set->channels);
+    s->novelty += (squares / set->channels - s->novelty) / (2 * set->tick);
+    const int large = s->novelty > set->strange;
+    cf_whitener_step(&s->whitener, components, index, squares && !large);
+    if (large || s->whitener.unrest > set->restless)
+        s->blind = set->hold;
     return s->blind && s->blind--;
 }
 
 int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, cf_verdict *verdict)
 {
     const cf_layout *l = &s->layout;
-    const int32_t *components = cf_matrix_apply(&s->components, sample);
-    const int64_t squares = l->path->squares(components, s->components.outputs);
-    if (is_strange(s, squares))
+    if (is_strange(s, sample, index))
         return CF_STRANGE;
     /* The two sides of a break are joined. After a long one, the filters must fill again. */
-    if (index != s->expected || !squares)
-        s->fresh = squares ? 0 : -1;
     if (index - s->expected > s->settings.bridge) {
         s->warm = 0;
         cf_decider_restart(&s->decider);
     }
     s->expected = index + 1;
     s->warm += s->warm < s->settings.settle;
-    s->fresh += s->fresh < s->bursts.predict.inputs;
 
-    if (s->used[CF_BURSTS])
-        cf_bursts_push(&s->bursts, components, s->fresh == s->bursts.predict.inputs);
     if (s->used[CF_POWERS])
         cf_powers_push(&s->powers, sample);
     if (s->used[CF_WAVES])
         cf_waves_push(&s->waves, sample);
-    if (++s->phase < l->tick)
+    if (s->expected % l->tick)
         return CF_WAITING;
-    s->phase = 0;
     const int each = l->n_ages * l->classes;
     if (s->used[CF_BURSTS])
-        cf_bursts_weigh(&s->bursts, l, s->evidence + CF_BURSTS * each);
+        cf_bursts_weigh(&s->bursts, l, s->whitener.white, s->evidence + CF_BURSTS * each);
     if (s->used[CF_POWERS])
         cf_powers_weigh(&s->powers, l, s->evidence + CF_POWERS * each);
     if (s->used[CF_WAVES])

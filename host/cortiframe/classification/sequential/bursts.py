@@ -8,12 +8,12 @@ the log likelihood ratio of that.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
-from cortiframe._core.types import Band, Counts, Floats, Mask
+from cortiframe._core.types import Band, Floats, Mask
 from cortiframe.classification.model_data import Arrays
-from cortiframe.classification.sequential.familiarity import gram
-from cortiframe.classification.sequential.tables import PER_NAT, matrix, weights_of
+from cortiframe.classification.sequential.background import gram
+from cortiframe.classification.sequential.tables import PER_NAT, matrix
 from cortiframe.classification.sequential.tape import Tape, windows, windows_within
 from cortiframe_kernels.live import (
     BURST_WEIGHT_BITS,
@@ -23,26 +23,15 @@ from cortiframe_kernels.live import (
     WHITE_BITS,
 )
 
-MEMORY_S = 0.024  # of the filters that whiten in time
-FLOOR = 0.01  # parts of the spectrum that lie this far down are not raised
-LEVEL_S = 0.3  # over which the background's level is followed
-SHRINKAGE = 0.6  # of the background's covariance, toward white
+SHRINKAGE = 0.45  # of the background's covariance, toward white
 ELECTRODES = 0.25  # an electrode's say in a class's shapes, where its spatial filter has 1
+TOLERANCE = 3  # times the power that a class leaves outside its shapes: more is taken for noise
 _MOST_WINDOWS = 800
 
 
-def memory(rate: float) -> int:
-    """The number of taps that whiten in time."""
-    return max(round(MEMORY_S * rate), 6) + 1
-
-
 class Bursts:
-    def __init__(
-        self, tape: Tape, components: Floats, axes: Floats, bands: Sequence[Band] | None
-    ) -> None:
-        self._tape, self._axes = tape, axes
-        self._predict = _prediction_errors(tape, components)
-        self._white = _whitened(tape, components, self._predict) @ axes.T.astype(np.float32)
+    def __init__(self, tape: Tape, white: Floats, bands: Sequence[Band] | None) -> None:
+        self._tape, self._white = tape, white
         self._passed = _band_limiter(tape.timing.span, tape.timing.rate, bands)
 
     def fit(self, seen: Mask) -> Arrays:
@@ -58,36 +47,35 @@ class Bursts:
         ]
         usual = gram(background)
         factors = [self._factors(own, background, gram(own) - usual) for own in events]
-        filters, patterns, excesses = map(np.array, zip(*factors, strict=True))
+        filters, excesses = map(np.array, zip(*factors, strict=True))
 
-        # The electrodes' own power is taken without the classes' patterns, so as to count once.
-        basis = linalg.orth(patterns.T)
-        rows = np.vstack([np.eye(len(basis)) - basis @ basis.T, filters]).astype(np.float32)
-        background = rows @ background
-        events = [rows @ own for own in events]
-        shapes = np.zeros((len(timing.ages), tape.n_classes, SHAPES, timing.span))
-        weights = np.zeros((*shapes.shape[:3], len(rows) + 1))
+        n, lengths = filters.shape[1], np.array(timing.ages) * timing.tick
+        background, *events = (np.hstack([x, filters @ x]) for x in (background, *events))
+        shapes = np.zeros((len(lengths), tape.n_classes, SHAPES, timing.span))
+        weights = np.zeros((*shapes.shape[:3], n + tape.n_classes + 1))
+        unshaped = np.zeros(shapes.shape[:2])
         for k, (own, excess) in enumerate(zip(events, excesses, strict=True)):
-            for j, age in enumerate(timing.ages):
-                shapes[j, k, :, : age * timing.tick] = _shapes(excess, age * timing.tick).T
+            for j, length in enumerate(lengths):
+                shapes[j, k, :, :length] = _shapes(excess, length).T
             flat = shapes[:, k].reshape(-1, timing.span).T.astype(np.float32)
             during, usually = (_power(each, flat) for each in (own, background))
-            weights[:, k] = _weights(during / usually, usually, len(basis), k, len(own))
-        for j, age in enumerate(timing.ages):  # the kernel takes the newest tap first
-            shapes[j] = np.roll(shapes[j, ..., ::-1], age * timing.tick, axis=-1)
-        return {
-            "predict": self._predict,
-            "rotate": matrix(rows @ self._axes),
-            "shapes": np.rint(shapes.reshape(-1, timing.span) * 2**SHAPE_BITS).astype(np.int32),
-            "burst_weights": np.rint(weights.reshape(-1, len(rows) + 1))
-            .clip(0, 2**21)
-            .astype("i4"),
+            weights[:, k] = _weights(during / usually, usually, n, k, len(own))
+            energy = np.square(own[:, n + k]).mean(axis=0).cumsum()[lengths - 1]
+            unshaped[:, k] = (energy - during[..., n + k].sum(axis=1)) / lengths
+        for j, length in enumerate(lengths):  # the kernel takes the newest tap first
+            shapes[j] = np.roll(shapes[j, ..., ::-1], length, axis=-1)
+        rounded = {
+            "burst_shapes": shapes.reshape(-1, timing.span) * 2**SHAPE_BITS,
+            "burst_weights": weights.reshape(-1, weights.shape[-1]).clip(0, 2**21),
+            "burst_tolerances": (TOLERANCE * unshaped).clip(TOLERANCE, 32767),
         }
+        tables = {name: np.rint(values).astype(np.int32) for name, values in rounded.items()}
+        return tables | {"burst_filters": matrix(filters)}
 
     def _factors(
         self, events: Floats, background: Floats, everywhere: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """A class's spatial filter, its pattern, and its excess covariance in time."""
+    ) -> tuple[Floats, Floats]:
+        """A class's spatial filter, and its excess covariance in time."""
         excess = self._passed @ everywhere @ self._passed
         for _ in range(2):  # each factor is found with the other held
             shapes = _shapes(excess, len(excess))[:, -2:].astype(np.float32)
@@ -100,7 +88,7 @@ class Bursts:
             behind = gram(weights @ events) - gram(weights @ background)
             behind *= white[0, 0] / (weights @ usually @ weights)
             excess = self._passed @ (behind + ELECTRODES * len(weights) * everywhere) @ self._passed
-        return weights, usually @ weights, excess
+        return weights, excess
 
 
 def _along(x: Floats, shapes: Floats) -> Floats:
@@ -137,32 +125,6 @@ def _weights(ratios: Floats, usually: Floats, n_channels: int, k: int, n_events:
     unit = 2.0 ** (BURST_WEIGHT_BITS - EVIDENCE_BITS - 2 * WHITE_BITS)
     weights = (PER_NAT * unit * gains / (1 + gains) / usually / 2).clip(0, 2**21)
     return np.dstack([weights, PER_NAT * np.log1p(gains).sum(axis=-1) / 2])
-
-
-def _prediction_errors(tape: Tape, components: Floats) -> Counts:
-    """For each component, the filter that leaves what its past does not predict."""
-    n, data = memory(tape.timing.rate), tape.folds >= 0
-    starts = tape.background(data, n, 6000)
-    past = windows(components, starts if len(starts) else windows_within(data, n, 6000), n)
-    past = np.ascontiguousarray(past.swapaxes(0, 1)[..., ::-1])
-    lagged = (past.swapaxes(1, 2) @ past).astype(float) / max(past.shape[1], 1)
-    taps = np.linalg.inv(lagged + FLOOR * np.eye(n) * lagged[:, 0, 0].mean() + np.eye(n))[:, 0]
-    return matrix(2**WHITE_BITS * taps / np.sqrt(taps[:, :1]))
-
-
-def _whitened(tape: Tape, components: Floats, predict: Counts) -> Floats:
-    """As the kernel does it, with an SD of 1."""
-    errors = np.zeros_like(components)
-    for lag, taps in enumerate(weights_of(predict).T / 2**WHITE_BITS):
-        errors[lag:] += components[: len(errors) - lag] * taps
-    n = predict.shape[1] - 2
-    settled = np.convolve(components.any(axis=1), np.ones(n, int))[: len(errors)] == n
-    step = 1 / (LEVEL_S * tape.timing.rate)
-    squares = np.square(errors[settled]).mean(axis=1)
-    gains = np.zeros(len(errors), np.float32)
-    level = signal.lfilter([step], [1, step - 1], squares, zi=[1 - step])[0]
-    gains[settled] = level.clip(1 / 64) ** -0.5
-    return errors * gains[:, None]
 
 
 def _band_limiter(length: int, rate: float, bands: Sequence[Band] | None) -> Floats:

@@ -19,7 +19,8 @@ from cortiframe.classification.conditioned_stream import least_margin
 from cortiframe.classification.held_out import STEPS, known_time_figures, live_figures
 from cortiframe.classification.learner import NO_BACKGROUND, BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.model_data import Arrays, ModelData
-from cortiframe.classification.sequential import bursts, familiarity, powers, rule, waves
+from cortiframe.classification.sequential import bursts, powers, rule, waves
+from cortiframe.classification.sequential.background import fit_background, memory
 from cortiframe.classification.sequential.stream import KINDS, kernel_tables
 from cortiframe.classification.sequential.tables import PER_NAT
 from cortiframe.classification.sequential.tape import events_of, record
@@ -47,7 +48,7 @@ class Learner(BaseLearner):
         bank = [] if examples.are_frames else powers.filter_bank(rate, given)
         delay_s = powers.delay_s(bank) if bank else 0
         timing = Timing.of(duration_s, rate, pause_s=_shortest_pause_s(examples), delay_s=delay_s)
-        settle = 2 * timing.delay * timing.tick if bank else bursts.memory(rate)
+        settle = 2 * timing.delay * timing.tick if bank else memory(rate)
         self._settings = front | {
             "length": timing.length,
             "tick": timing.tick,
@@ -57,7 +58,6 @@ class Learner(BaseLearner):
             "settle": settle,
             "lead": (settle // timing.tick + waves.CONTEXT + 2) * timing.tick,
             "bridge": timing.length // 2 if bank else 0,
-            "pace": round(2**16 / (bursts.LEVEL_S * rate)),
         }
         self._tape = tape = record(examples, timing, self._settings, self._tables, N_FOLDS)
         counts = np.bincount(tape.classes, minlength=tape.n_classes)
@@ -70,16 +70,16 @@ class Learner(BaseLearner):
             raise CortiframeError(
                 "one label needs unlabelled data to be told from; add a resting file, or a label"
             )
-        self._tables["components"], axes = familiarity.principal_components(tape)
-        components = familiarity.components_of(tape, self._tables["components"])
-        self._settings |= familiarity.limits(tape, components)
+        background = fit_background(tape)
+        self._tables |= background.tables
+        self._settings |= background.limits
         self._settings |= {"priors": rule.priors(tape), "rule": rule.never(tape)}
         self._tables["trust"] = np.zeros((len(timing.ages), 2 * len(KINDS) + 1), np.int32)
         self._kinds: dict[str, Any] = {}
         if bank:
             self._kinds["powers"] = powers.Powers(tape, bank)
         else:
-            self._kinds["bursts"] = bursts.Bursts(tape, components, axes, given)
+            self._kinds["bursts"] = bursts.Bursts(tape, background.white, given)
         if not given or min(low for low, _ in given) < SLOW_HZ:
             self._kinds["waves"] = waves.Waves(tape)
 
@@ -185,5 +185,5 @@ def _shortest_pause_s(examples: Examples) -> float:
 
 def _evidence(settings: Mapping[str, Any], arrays: Arrays, samples: Counts) -> Counts:
     """The kernel's evidence at every tick, however strange the samples are."""
-    seeing = {**settings, "strange": 2**31 - 1}
+    seeing = {**settings, "strange": 2**31 - 1, "restless": 2**31 - 1}
     return Sequential(kernel_tables(seeing, arrays)).evidence(samples)

@@ -11,7 +11,7 @@ from cortiframe._core.types import Band, Floats, Mask
 from cortiframe.classification.clips import shrink
 from cortiframe.classification.folds import Indices
 from cortiframe.classification.model_data import Arrays
-from cortiframe.classification.sequential.familiarity import gram
+from cortiframe.classification.sequential.background import gram
 from cortiframe.classification.sequential.tables import (
     PER_NAT,
     headroom,

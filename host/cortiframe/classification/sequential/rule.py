@@ -14,7 +14,7 @@ from cortiframe.classification.sequential.tape import Tape
 from cortiframe_kernels.live import EVIDENCE_LIMIT, Decider
 
 LEAST_CHANCE = 0.1  # less is no candidate for a decision
-SURE_CHANCES = (0.6, 0.8, 0.95)
+SURE_CHANCES = (0.6, 0.8, 0.95, 0.99, 0.999)
 DEADLINES = (0.35, 0.5, 0.65, 0.8, 0.9)  # as shares of the time for which an onset is weighed
 REST = 0.7  # of an event's length, from one onset to the next that may be decided on
 PATIENCE = 0.05  # the merit that is worth waiting one whole event for
@@ -38,7 +38,8 @@ def never(tape: Tape) -> Rule:
     """A rule that makes no decision."""
     rest = round(REST * tape.timing.length / tape.timing.tick)
     limits = {"sure": EVIDENCE_LIMIT, "least": EVIDENCE_LIMIT}
-    return {"deadline": 0, "rest": rest} | limits
+    spacing = -(-int((tape.folds >= 0).sum()) // (tape.timing.tick * len(tape.onsets)))
+    return {"deadline": 0, "rest": rest, "spacing": spacing} | limits
 
 
 class Rehearsal:

@@ -12,10 +12,11 @@ from cortiframe_kernels.live import EVIDENCE_LIMIT, Sequential
 
 # These four follow the order of c/live.h.
 KINDS = ("bursts", "powers", "waves")
-_SETTINGS = ("tick", "settle", "bridge", "strange", "hold", "quick", "pace", "delay", "context")
-_RULE = ("sure", "least", "deadline", "rest")
+_SETTINGS = ("tick", "settle", "bridge", "strange", "restless", "hold", "delay", "context")
+_RULE = ("sure", "least", "deadline", "rest", "spacing")
 _TABLES = (
-    *("components", "predict", "rotate", "shapes", "burst_weights"),
+    *("components", "predict", "rotate"),
+    *("burst_filters", "burst_shapes", "burst_weights", "burst_tolerances"),
     *("band_spatial", "band_widths", "band_taps", "band_readout"),
     *("wave_spatial", "wave_smooth", "wave_readout"),
 )

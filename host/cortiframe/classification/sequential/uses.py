@@ -42,8 +42,8 @@ def waveforms(model: ModelData) -> Floats:
 
 def spectra(model: ModelData) -> Floats | None:
     """(class, frequency): the share of its weight on power, if the model reads power."""
-    if "shapes" in model.arrays:
-        taps = _last_age(model, "shapes", SHAPES)
+    if "burst_shapes" in model.arrays:
+        taps = _last_age(model, "burst_shapes", SHAPES)
         weights = _last_age(model, "burst_weights", SHAPES)[..., :-1].sum(axis=-1, dtype=float)
         power = np.abs(np.fft.rfft(taps, _POINTS)) ** 2
         return _shares((weights[..., None] * power).sum(axis=1))
@@ -60,10 +60,9 @@ def electrodes(model: ModelData) -> dict[str, Floats]:
     """For each kind of evidence, (class, channel): each electrode's share of the weight."""
     arrays, usual = model.arrays, model.arrays["usual"].astype(float)
     found = {}
-    if "rotate" in arrays:
-        filters = weights_of(arrays["rotate"])[-len(model.labels) :] @ weights_of(
-            arrays["components"]
-        )
+    if "burst_filters" in arrays:
+        chain = [weights_of(arrays[name]) for name in ("burst_filters", "rotate", "components")]
+        filters = np.linalg.multi_dot(chain)
         found["bursts"] = np.square(filters * usual)
     if "band_spatial" in arrays:
         filters = _shares(np.square(weights_of(arrays["band_spatial"]) * usual))

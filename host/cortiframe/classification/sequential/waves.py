@@ -7,7 +7,7 @@ from cortiframe._core.types import Floats, Mask
 from cortiframe.classification.clips import shrink
 from cortiframe.classification.folds import Indices
 from cortiframe.classification.model_data import Arrays
-from cortiframe.classification.sequential.familiarity import gram
+from cortiframe.classification.sequential.background import gram
 from cortiframe.classification.sequential.tables import PER_NAT, matrix, spatial_table, weights_of
 from cortiframe.classification.sequential.tape import Tape, windows_within
 
