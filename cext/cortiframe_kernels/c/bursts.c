@@ -1,46 +1,42 @@
-/* Evidence from bursts: the log likelihood ratio of Gaussian power on a white background. */
+/* Evidence from bursts: Gaussian power in a few temporal shapes, behind a spatial filter. */
 #include <string.h>
 
 #include "live.h"
 
-#define MOST_WEIGHT (1 << 21) /* 2^21 * 2^30 * CF_SHAPES * 1,040 signals < 2^63 */
-#define LOG2_E 94548          /* Q16 */
+#define LOG2_E 94548 /* Q16 */
 
-enum { FILTERS, SHAPES, WEIGHTS, TOLERANCES };
+enum { FILTERS, SHAPES, WEIGHTS };
+enum { OFFSET = CF_SHAPES, TOLERANCE, COLUMNS };
 
-/* The signals are the whitened electrodes, and then the output of each class's row of FILTERS.
- * A row of SHAPES is [age][class][shape], newest tap first. The same row of WEIGHTS has a weight
- * for each signal, and then an offset. TOLERANCES is [age][class]. */
+/* FILTERS has a row for each class. A row of SHAPES is [age][class][shape], newest tap first. A row
+ * of WEIGHTS is [age][class], and has a weight for each shape, an offset and a tolerance. */
 int cf_bursts_start(cf_bursts *b, cf_pool *pool, const cf_layout *l, const cf_table *t)
 {
-    const int signals = l->channels + l->classes, padded = cf_padded(signals);
-    const int each = l->classes * CF_SHAPES, rows = l->n_ages * each;
+    const int each = l->classes * CF_SHAPES, rows = l->n_ages * l->classes;
     const int ticks = l->ages[l->n_ages - 1], span = ticks * l->tick;
-    if (t[FILTERS].rows != l->classes
+    if (t[FILTERS].rows != l->classes || t[SHAPES].rows != l->n_ages * each
+        || !cf_table_fits(t[WEIGHTS], rows, COLUMNS, 0, CF_POWER_WEIGHT_LIMIT)
         || !cf_matrix_start(&b->filters, pool, l->path, t[FILTERS], l->channels, INT16_MAX)
-        || !cf_history_start(&b->history, pool, l->path, signals, span)
-        || !cf_table_fits(t[SHAPES], rows, span, -INT16_MAX, INT16_MAX)
-        || !cf_table_fits(t[WEIGHTS], rows, signals + 1, 0, MOST_WEIGHT)
-        || !cf_table_fits(t[TOLERANCES], l->n_ages, l->classes, 1, INT16_MAX))
+        || !cf_history_start(&b->history, pool, l->path, each, span))
         return 0;
-    CF_TAKE(pool, b->weights, rows * padded), CF_TAKE(pool, b->offsets, rows / CF_SHAPES);
-    CF_TAKE(pool, b->tolerances, rows / CF_SHAPES), CF_TAKE(pool, b->sample, padded);
-    CF_TAKE(pool, b->energy, (b->depth = ticks + 1) * l->classes);
     for (int j = 0; j < l->n_ages; j++)
-        if (!(b->shapes[j] = cf_taps_take(pool, cf_table_rows(t[SHAPES], j * each, each),
-                                          l->ages[j] * l->tick)))
+        if (!cf_matrix_start(&b->shapes[j], pool, l->path, cf_table_rows(t[SHAPES], j * each, each),
+                             span, INT16_MAX))
             return 0;
+    CF_TAKE(pool, b->weights, rows * COLUMNS), CF_TAKE(pool, b->sample, cf_padded(each));
+    CF_TAKE(pool, b->energy, (b->depth = ticks + 1) * l->classes);
     if (pool->failed)
         return 0;
-    memcpy(b->tolerances, t[TOLERANCES].values, rows / CF_SHAPES * sizeof *b->tolerances);
-    for (int row = 0; row < rows; row++) {
-        const int32_t *values = cf_table_rows(t[WEIGHTS], row, 1).values;
-        memcpy(b->weights + row * padded, values, signals * sizeof *values);
-        b->offsets[row / CF_SHAPES] += values[signals];
-    }
+    memcpy(b->weights, t[WEIGHTS].values, rows * COLUMNS * sizeof *b->weights);
+    for (int j = 0; j < l->n_ages; j++)
+        b->shapes[j].inputs = l->ages[j] * l->tick; /* the older taps are zeros */
+    for (int row = 0; row < rows; row++)
+        if (!cf_within(b->weights[row * COLUMNS + TOLERANCE], 1, INT16_MAX))
+            return 0;
     return 1;
 }
 
+/* Each filter's output is kept once for each shape, so that the shapes can share a vector. */
 static void take_tick(cf_bursts *b, const cf_layout *l, const int32_t *white)
 {
     const uint64_t *last = b->energy + b->slot * l->classes;
@@ -48,10 +44,10 @@ static void take_tick(cf_bursts *b, const cf_layout *l, const int32_t *white)
     uint64_t *now = memcpy(b->energy + b->slot * l->classes, last, l->classes * sizeof *last);
     for (int i = 0; i < l->tick; i++, white += cf_padded(l->channels)) {
         const int32_t *outputs = cf_matrix_apply(&b->filters, white);
-        memcpy(b->sample, white, l->channels * sizeof *white);
         for (int k = 0; k < l->classes; k++) {
-            b->sample[l->channels + k] = outputs[k];
             now[k] += (uint32_t)(outputs[k] * outputs[k]);
+            for (int s = 0; s < CF_SHAPES; s++)
+                b->sample[k * CF_SHAPES + s] = outputs[k];
         }
         cf_history_push(&b->history, b->sample);
     }
@@ -72,19 +68,18 @@ static int64_t as_noise(int64_t energy, int64_t n, int64_t tolerance)
 void cf_bursts_weigh(cf_bursts *b, const cf_layout *l, const int32_t *white, int32_t *evidence)
 {
     take_tick(b, l, white);
-    const int padded = b->history.padded;
     const uint64_t *now = b->energy + b->slot * l->classes;
-    for (int j = 0, at = 0; j < l->n_ages; j++) {
-        const int n = l->ages[j] * l->tick;
-        const cf_rows rows = cf_history_rows(&b->history, n, 0, b->history.signals);
+    const int32_t *row = b->weights;
+    for (int j = 0; j < l->n_ages; j++) {
+        const int32_t *passed = cf_matrix_filter(&b->shapes[j], &b->history);
         const uint64_t *then = b->energy + (b->slot + b->depth - l->ages[j]) % b->depth * l->classes;
-        for (int k = 0; k < l->classes; k++, at++) {
-            const int64_t energy = l->path->energy(rows, b->shapes[j] + k * CF_SHAPES * rows.count,
-                                                   b->weights + at * CF_SHAPES * padded, padded,
-                                                   CF_SHAPE_BITS);
-            const int64_t gained = energy >> (CF_BURST_WEIGHT_BITS - CF_EVIDENCE_BITS);
-            const int64_t rival = as_noise((int64_t)(now[k] - then[k]), n, b->tolerances[at]);
-            evidence[at] = (int32_t)cf_clip(gained - b->offsets[at] - rival, CF_EVIDENCE_LIMIT);
+        for (int k = 0; k < l->classes; k++, row += COLUMNS, passed += CF_SHAPES) {
+            int64_t sum = 0;
+            for (int s = 0; s < CF_SHAPES; s++)
+                sum += (int64_t)passed[s] * passed[s] * row[s];
+            sum = (sum >> (CF_POWER_WEIGHT_BITS - CF_EVIDENCE_BITS)) - row[OFFSET];
+            sum -= as_noise((int64_t)(now[k] - then[k]), l->ages[j] * l->tick, row[TOLERANCE]);
+            *evidence++ = (int32_t)cf_clip(sum, CF_EVIDENCE_LIMIT);
         }
     }
 }

@@ -157,17 +157,24 @@ typedef struct {
 /* Leaves `channels` and `tick` to the caller. */
 int cf_layout_start(cf_layout *, const cf_path *, cf_table ages, int classes);
 
-#define CF_SHAPE_BITS 11        /* a shape's taps */
-#define CF_BURST_WEIGHT_BITS 32 /* evidence in bits, for a squared unit */
+#define CF_SHAPE_BITS 11        /* of the field's taps */
+#define CF_POWER_WEIGHT_BITS 32 /* of the evidence, in bits, for a squared unit */
+#define CF_POWER_WEIGHT_LIMIT (1 << 21) /* 2^21 * 2^30 * CF_SHAPES * CF_MAX_CHANNELS < 2^63 */
 
-/* Bursts: whitened signals gain power in a few temporal shapes. */
+/* Bursts: a class's pattern in space gains power in a few temporal shapes. */
 typedef struct {
-    cf_matrix filters;
+    cf_matrix filters, shapes[CF_MAX_AGES];
     cf_history history;
     int slot, depth;
-    int32_t *shapes[CF_MAX_AGES], *weights, *offsets, *tolerances, *sample;
+    int32_t *weights, *sample;
     uint64_t *energy; /* [tick][class]: running totals behind the filters, which may wrap */
 } cf_bursts;
+
+/* The field: each electrode gains such power, with a phase of its own. */
+typedef struct {
+    cf_history history;
+    int32_t *shapes[CF_MAX_AGES], *weights, *offsets;
+} cf_field;
 
 #define CF_BAND_SHIFT 8 /* from a band filter's sum to its output */
 #define CF_POWER_BITS 9  /* of a logarithm of power */
@@ -191,6 +198,8 @@ typedef struct {
 
 int cf_bursts_start(cf_bursts *, cf_pool *, const cf_layout *, const cf_table *);
 void cf_bursts_weigh(cf_bursts *, const cf_layout *, const int32_t *white, int32_t *evidence);
+int cf_field_start(cf_field *, cf_pool *, const cf_layout *, const cf_table *);
+void cf_field_weigh(cf_field *, const cf_layout *, const int32_t *white, int32_t *evidence);
 int cf_powers_start(cf_powers *, cf_pool *, const cf_layout *, int32_t delay, const cf_table *);
 void cf_powers_push(cf_powers *, const int32_t *sample);
 void cf_powers_weigh(cf_powers *, const cf_layout *, int32_t *evidence);
@@ -200,7 +209,7 @@ void cf_waves_weigh(cf_waves *, const cf_layout *, int32_t *evidence);
 
 /* The decider: a forward pass over every onset and class, and a stopping rule. */
 
-enum { CF_BURSTS, CF_POWERS, CF_WAVES, CF_KINDS };
+enum { CF_BURSTS, CF_FIELD, CF_POWERS, CF_WAVES, CF_KINDS };
 
 /* How far the evidence of one age is trusted. */
 typedef struct {
@@ -245,7 +254,7 @@ int cf_decider_step(cf_decider *, const int32_t *evidence, cf_verdict *);
 enum {
     CF_T_SETTINGS, CF_T_AGES, CF_T_PRIORS, CF_T_TRUST, CF_T_RULE,
     CF_T_COMPONENTS, CF_T_PREDICT, CF_T_ROTATE,
-    CF_T_BURST_FILTERS, CF_T_BURST_SHAPES, CF_T_BURST_WEIGHTS, CF_T_BURST_TOLERANCES,
+    CF_T_BURST_FILTERS, CF_T_BURST_SHAPES, CF_T_BURST_WEIGHTS, CF_T_FIELD_SHAPES, CF_T_FIELD_WEIGHTS,
     CF_T_BAND_SPATIAL, CF_T_BAND_WIDTHS, CF_T_BAND_TAPS, CF_T_BAND_READOUT,
     CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT,
     CF_TABLES
@@ -266,6 +275,7 @@ typedef struct {
     cf_matrix components;
     cf_whitener whitener;
     cf_bursts bursts;
+    cf_field field;
     cf_powers powers;
     cf_waves waves;
     cf_decider decider;

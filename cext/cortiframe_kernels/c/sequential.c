@@ -17,8 +17,8 @@ int cf_layout_start(cf_layout *l, const cf_path *path, cf_table ages, int classe
 
 int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, const cf_table *t)
 {
-    *s = (cf_sequential){.used = {t[CF_T_BURST_FILTERS].rows > 0, t[CF_T_BAND_SPATIAL].rows > 0,
-                                  t[CF_T_WAVE_SPATIAL].rows > 0}};
+    *s = (cf_sequential){.used = {t[CF_T_BURST_FILTERS].rows > 0, t[CF_T_FIELD_SHAPES].rows > 0,
+                                  t[CF_T_BAND_SPATIAL].rows > 0, t[CF_T_WAVE_SPATIAL].rows > 0}};
     const cf_sequential_settings *set = &s->settings;
     cf_layout *l = &s->layout;
     if (!cf_table_fits(t[CF_T_SETTINGS], sizeof *set / sizeof(int32_t), 1, 0, INT32_MAX)
@@ -32,6 +32,7 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
            && cf_matrix_start(&s->components, pool, path, t[CF_T_COMPONENTS], l->channels, INT16_MAX)
            && cf_decider_start(&s->decider, pool, l, t[CF_T_PRIORS], t[CF_T_TRUST], t[CF_T_RULE])
            && (!s->used[CF_BURSTS] || cf_bursts_start(&s->bursts, pool, l, t + CF_T_BURST_FILTERS))
+           && (!s->used[CF_FIELD] || cf_field_start(&s->field, pool, l, t + CF_T_FIELD_SHAPES))
            && (!s->used[CF_POWERS]
                || cf_powers_start(&s->powers, pool, l, set->delay, t + CF_T_BAND_SPATIAL))
            && (!s->used[CF_WAVES]
@@ -75,6 +76,8 @@ int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, c
     const int each = l->n_ages * l->classes;
     if (s->used[CF_BURSTS])
         cf_bursts_weigh(&s->bursts, l, s->whitener.white, s->evidence + CF_BURSTS * each);
+    if (s->used[CF_FIELD])
+        cf_field_weigh(&s->field, l, s->whitener.white, s->evidence + CF_FIELD * each);
     if (s->used[CF_POWERS])
         cf_powers_weigh(&s->powers, l, s->evidence + CF_POWERS * each);
     if (s->used[CF_WAVES])

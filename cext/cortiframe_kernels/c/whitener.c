@@ -7,6 +7,7 @@
 #define LEAST_LEVEL (UNIT >> 6) /* so the gain is at most 8 */
 #define MOST_POWER 3            /* an electrode's gain falls at once, so as to keep it near this */
 #define SLOW 6                  /* the level follows over 2^6 ticks */
+#define PRIOR 32                /* values' worth of belief that a tick has the usual power */
 
 int cf_whitener_start(cf_whitener *w, cf_pool *pool, const cf_path *path, int tick, cf_table predict,
                       cf_table rotate)
@@ -25,6 +26,12 @@ int cf_whitener_start(cf_whitener *w, cf_pool *pool, const cf_path *path, int ti
     return !pool->failed;
 }
 
+static int32_t gain_for(int64_t power)
+{
+    const int64_t root = cf_sqrt(power > LEAST_LEVEL ? power : LEAST_LEVEL);
+    return ((1 << (CF_LEVEL_BITS / 2 + CF_GAIN_BITS)) - 1) / (int32_t)root;
+}
+
 /* Divide a whole tick by each electrode's level. An artefact raises that level only slowly. */
 static void level(cf_whitener *w)
 {
@@ -36,12 +43,23 @@ static void level(cf_whitener *w)
         int64_t level = w->level[c];
         level += ((power < 2 * level ? power : 2 * level) - level) >> SLOW;
         w->level[c] = level = level > LEAST_LEVEL ? level : LEAST_LEVEL;
-        const int64_t root = cf_sqrt(quick > MOST_POWER * level ? quick / MOST_POWER : level);
-        w->gains[c] = ((1 << (CF_LEVEL_BITS / 2 + CF_GAIN_BITS)) - 1) / (int32_t)root;
+        w->gains[c] = gain_for(quick > MOST_POWER * level ? quick / MOST_POWER : level);
     }
     w->past.path->amplify(w->white, w->gains, w->tick, padded);
-    const int64_t squares = w->past.path->squares(w->white, w->tick * padded);
-    w->unrest = (w->unrest + (squares * mean / n >> (16 + 2 * CF_WHITE_BITS - CF_LEVEL_BITS))) / 2;
+}
+
+/* Divide a tick by its own power too, as far as its number of values lets that be known. A change
+ * in the whole array's background, up or down, is then no evidence. */
+static void steady(cf_whitener *w)
+{
+    const int padded = w->rotate.padded, values = w->tick * w->rotate.outputs;
+    const int64_t sum = w->past.path->squares(w->white, w->tick * padded)
+                        << (CF_LEVEL_BITS - 2 * CF_WHITE_BITS);
+    w->unrest = (w->unrest + sum / values) / 2;
+    const int32_t gain = gain_for((sum + (int64_t)PRIOR * UNIT) / (values + PRIOR));
+    for (int c = 0; c < padded; c++)
+        w->gains[c] = gain;
+    w->past.path->amplify(w->white, w->gains, w->tick, padded);
 }
 
 int cf_whitener_step(cf_whitener *w, const int32_t *components, int64_t index, int sound)
@@ -61,7 +79,7 @@ int cf_whitener_step(cf_whitener *w, const int32_t *components, int64_t index, i
     if (phase < w->tick - 1)
         return 0;
     if (w->fresh == settled)
-        level(w);
+        level(w), steady(w);
     else
         memset(w->white, 0, (size_t)w->tick * padded * sizeof *w->white), w->unrest = UNIT;
     return 1;

@@ -14,7 +14,8 @@ from cortiframe.report.page import Page, plain
 from cortiframe.report.style import new_figure
 
 _NAMES = {
-    "bursts": "bursts of power",
+    "bursts": "bursts in a pattern across the electrodes",
+    "field": "power on each electrode",
     "powers": "power in bands",
     "waves": "a waveform locked to the onset",
 }

@@ -1,141 +1,81 @@
-"""Learning the evidence from bursts: short events whose power is known, but not their phase.
-
-The background is made white in space and in time. A class then adds Gaussian power in a few
-temporal shapes, behind its own spatial filter and, more weakly, on each electrode. The evidence is
-the log likelihood ratio of that.
-"""
-
-from collections.abc import Sequence
+"""Learning the evidence from bursts: one wave, of any phase, in a pattern across the electrodes."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, signal
 
-from cortiframe._core.types import Band, Floats, Mask
+from cortiframe._core.types import Floats
 from cortiframe.classification.model_data import Arrays
+from cortiframe.classification.sequential import shapes
 from cortiframe.classification.sequential.background import gram
-from cortiframe.classification.sequential.tables import PER_NAT, matrix
-from cortiframe.classification.sequential.tape import Tape, windows, windows_within
-from cortiframe_kernels.live import (
-    BURST_WEIGHT_BITS,
-    EVIDENCE_BITS,
-    SHAPE_BITS,
-    SHAPES,
-    WHITE_BITS,
-)
+from cortiframe.classification.sequential.tables import matrix
+from cortiframe.classification.sequential.timing import Timing
 
 SHRINKAGE = 0.45  # of the background's covariance, toward white
-ELECTRODES = 0.25  # an electrode's say in a class's shapes, where its spatial filter has 1
 TOLERANCE = 3  # times the power that a class leaves outside its shapes: more is taken for noise
-_MOST_WINDOWS = 800
+_CARRIERS = 16  # the frequencies from which the search for the shapes may start
 
 
-class Bursts:
-    def __init__(self, tape: Tape, white: Floats, bands: Sequence[Band] | None) -> None:
-        self._tape, self._white = tape, white
-        self._passed = _band_limiter(tape.timing.span, tape.timing.rate, bands)
-
-    def fit(self, seen: Mask) -> Arrays:
-        tape, timing = self._tape, self._tape.timing
-        starts = tape.background(seen, timing.span, _MOST_WINDOWS)
-        if not len(starts):  # then each class is set against the mixture of all
-            starts = windows_within(seen, timing.length, _MOST_WINDOWS)
-        background = windows(self._white, starts, timing.span)
-        onsets, classes = tape.events(seen)
-        events = [
-            windows(self._white, own[:: -(-len(own) // _MOST_WINDOWS)], timing.span)
-            for own in (onsets[classes == k] for k in range(tape.n_classes))
-        ]
-        usual = gram(background)
-        factors = [self._factors(own, background, gram(own) - usual) for own in events]
-        filters, excesses = map(np.array, zip(*factors, strict=True))
-
-        n, lengths = filters.shape[1], np.array(timing.ages) * timing.tick
-        background, *events = (np.hstack([x, filters @ x]) for x in (background, *events))
-        shapes = np.zeros((len(lengths), tape.n_classes, SHAPES, timing.span))
-        weights = np.zeros((*shapes.shape[:3], n + tape.n_classes + 1))
-        unshaped = np.zeros(shapes.shape[:2])
-        for k, (own, excess) in enumerate(zip(events, excesses, strict=True)):
-            for j, length in enumerate(lengths):
-                shapes[j, k, :, :length] = _shapes(excess, length).T
-            flat = shapes[:, k].reshape(-1, timing.span).T.astype(np.float32)
-            during, usually = (_power(each, flat) for each in (own, background))
-            weights[:, k] = _weights(during / usually, usually, n, k, len(own))
-            energy = np.square(own[:, n + k]).mean(axis=0).cumsum()[lengths - 1]
-            unshaped[:, k] = (energy - during[..., n + k].sum(axis=1)) / lengths
-        for j, length in enumerate(lengths):  # the kernel takes the newest tap first
-            shapes[j] = np.roll(shapes[j, ..., ::-1], length, axis=-1)
-        rounded = {
-            "burst_shapes": shapes.reshape(-1, timing.span) * 2**SHAPE_BITS,
-            "burst_weights": weights.reshape(-1, weights.shape[-1]).clip(0, 2**21),
-            "burst_tolerances": (TOLERANCE * unshaped).clip(TOLERANCE, 32767),
-        }
-        tables = {name: np.rint(values).astype(np.int32) for name, values in rounded.items()}
-        return tables | {"burst_filters": matrix(filters)}
-
-    def _factors(
-        self, events: Floats, background: Floats, everywhere: Floats
-    ) -> tuple[Floats, Floats]:
-        """A class's spatial filter, and its excess covariance in time."""
-        excess = self._passed @ everywhere @ self._passed
-        for _ in range(2):  # each factor is found with the other held
-            shapes = _shapes(excess, len(excess))[:, -2:].astype(np.float32)
-            during, usually = (gram(_along(x, shapes).swapaxes(1, 2)) for x in (events, background))
-            white = np.eye(len(usually)) * (np.trace(usually) / len(usually) + 1e-6)
-            usually += SHRINKAGE * (white - usually)
-            last = [len(usually) - 1] * 2
-            weights = linalg.eigh(during, usually, subset_by_index=last)[1][:, 0]
-            weights = (weights / np.linalg.norm(weights)).astype(np.float32)
-            behind = gram(weights @ events) - gram(weights @ background)
-            behind *= white[0, 0] / (weights @ usually @ weights)
-            excess = self._passed @ (behind + ELECTRODES * len(weights) * everywhere) @ self._passed
-        return weights, excess
+def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Arrays:
+    """`passed` projects on the bands."""
+    noise, lengths = _noise(windows), np.array(timing.ages) * timing.tick
+    filters, found, rows = [], [], []
+    for own, start in zip(windows.events, _carriers(windows, passed, noise), strict=True):
+        spatial, excess = _factors(own, windows, start, passed, noise)
+        found.append(shapes.by_age(excess, noise, timing))
+        behind, usually = (spatial[None] @ x for x in (own, windows.background))
+        during, usually = (shapes.power(x, found[-1])[..., 0] for x in (behind, usually))
+        # The filter was fitted to these very events, which lifts their power by a known amount.
+        lift = 1 + min(len(spatial) / len(own) / 2, 1) * (1 + usually / during)
+        weights, offsets = shapes.weights_and_offsets(during / usually / lift - 1, usually)
+        unshaped = np.square(behind[:, 0]).mean(axis=0).cumsum()[lengths - 1] - during.sum(axis=1)
+        tolerances = (TOLERANCE * unshaped / lengths).clip(TOLERANCE, 32767)
+        filters.append(spatial)
+        rows.append(np.column_stack([weights, offsets.sum(axis=1), tolerances]))
+    return {
+        "burst_filters": matrix(np.array(filters)),
+        "burst_shapes": matrix(shapes.newest_first(np.array(found), timing)),
+        "burst_weights": np.rint(np.vstack(np.swapaxes(rows, 0, 1))).astype(np.int32),
+    }
 
 
-def _along(x: Floats, shapes: Floats) -> Floats:
-    return (x.reshape(-1, x.shape[-1]) @ shapes).reshape(*x.shape[:-1], -1)
+def _noise(windows: shapes.Windows) -> Floats:
+    """In time: white, but for what events add on all electrodes, which is in no one pattern."""
+    added = (np.mean(windows.totals, axis=0) - windows.usual) * (1 - 1 / windows.background.shape[1])
+    powers, vectors = np.linalg.eigh(added)
+    return vectors * (1 + powers.clip(0)) @ vectors.T
 
 
-def _power(x: Floats, shapes: Floats) -> Floats:
-    """(age, shape, signal)."""
-    return np.square(_along(x, shapes)).mean(axis=0).T.reshape(-1, SHAPES, x.shape[1]) + 1e-4
+def _in_space(x: Floats, pair: Floats) -> Floats:
+    """The covariance between the electrodes of what some shapes pass."""
+    return gram(shapes.along(x, pair).swapaxes(1, 2))
 
 
-def _shapes(excess: Floats, length: int) -> Floats:
-    """The strongest shapes of the first `length` samples, in columns."""
-    vectors = np.linalg.eigh(excess[:length, :length])[1][:, -SHAPES:]
-    return np.pad(vectors, ((0, 0), (SHAPES - vectors.shape[1], 0)))
+def _carriers(windows: shapes.Windows, passed: Floats, noise: Floats) -> list[Floats]:
+    """For each class, the sine and cosine in which it differs most from the background in space."""
+    span = len(noise)
+    phases = np.outer(np.geomspace(2, span - 1, _CARRIERS), np.pi * np.arange(span) / span)
+    pairs = np.stack([np.cos(phases), np.sin(phases)], 1) * signal.windows.tukey(span) @ passed
+    sizes = np.square(pairs).sum(axis=(1, 2))
+    pairs = pairs[sizes > sizes.max() / 4] @ np.linalg.inv(noise)
+    distances = []
+    for pair in pairs:
+        spreads = (_in_space(x, pair) for x in (windows.background, *windows.events))
+        usually, *during = (spread / (np.trace(spread) + 1e-9) for spread in spreads)
+        distances.append([np.square(each - usually).sum() for each in during])
+    return list(pairs[np.argmax(distances, axis=0)])
 
 
-def _weights(ratios: Floats, usually: Floats, n_channels: int, k: int, n_events: int) -> Floats:
-    """(age, shape, signal and then offset), from the ratios of class k's power to the usual."""
-    gains = np.zeros_like(ratios)
-    # The filter was fitted to these very events, which lifts its ratio by a known amount.
-    own = ratios[..., n_channels + k]
-    gains[..., n_channels + k] = own / (1 + min(n_channels / n_events / 2, 1) * (1 + 1 / own)) - 1
-    # On the electrodes the gain is a level for each shape, times a share for each electrode. The
-    # shares are drawn toward 1 by as much of their variance as sampling alone would give.
-    excess = ratios[..., :n_channels] - 1
-    level = excess.mean(axis=-1).clip(1e-3)
-    size = np.square(level[-1]).sum()
-    shares = level[-1] @ excess[-1] / size - 1
-    sampling = 2 / n_events * np.square(level[-1] * (1 + level[-1])).sum() / size**2
-    trust = max(1 - sampling / (shares.var() + 1e-12), 0)
-    gains[..., :n_channels] = level[..., None] * (1 + trust * shares)
-    gains = gains.clip(0)
-    unit = 2.0 ** (BURST_WEIGHT_BITS - EVIDENCE_BITS - 2 * WHITE_BITS)
-    weights = (PER_NAT * unit * gains / (1 + gains) / usually / 2).clip(0, 2**21)
-    return np.dstack([weights, PER_NAT * np.log1p(gains).sum(axis=-1) / 2])
-
-
-def _band_limiter(length: int, rate: float, bands: Sequence[Band] | None) -> Floats:
-    """Projects on the sequences that have at least a tenth of their energy in the bands."""
-    if not bands:
-        return np.eye(length)
-    lags = np.arange(length) / rate
-    kernel = sum(
-        2 * (high * np.sinc(2 * high * lags) - low * np.sinc(2 * low * lags)) / rate
-        for low, high in bands
-    )
-    shares, vectors = np.linalg.eigh(linalg.toeplitz(kernel))
-    kept = vectors[:, shares >= min(0.1, shares[-SHAPES])]
-    return kept @ kept.T
+def _factors(
+    events: Floats, windows: shapes.Windows, pair: Floats, passed: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """A class's spatial filter, and its excess covariance in time: each with the other held."""
+    for _ in range(2):
+        during, usually = _in_space(events, pair), _in_space(windows.background, pair)
+        white = np.eye(len(usually)) * (np.trace(usually) / len(usually) + 1e-6)
+        usually += SHRINKAGE * (white - usually)
+        spatial = linalg.eigh(during, usually, subset_by_index=[len(usually) - 1] * 2)[1][:, 0]
+        spatial = (spatial / np.linalg.norm(spatial)).astype(np.float32)
+        added = gram(spatial @ events) - gram(spatial @ windows.background)
+        excess = passed @ (added - noise + np.eye(len(noise))) @ passed
+        pair = shapes.strongest(excess, noise, len(noise))[-2:]
+    return spatial, excess

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +19,9 @@ from cortiframe.classification.conditioned_stream import least_margin
 from cortiframe.classification.held_out import STEPS, known_time_figures, live_figures
 from cortiframe.classification.learner import NO_BACKGROUND, BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.model_data import Arrays, ModelData
-from cortiframe.classification.sequential import bursts, powers, rule, waves
+from cortiframe.classification.sequential import powers, rule, shapes, waves
+from cortiframe.classification.sequential.bursts import fit_bursts
+from cortiframe.classification.sequential.field import fit_field
 from cortiframe.classification.sequential.background import fit_background, memory
 from cortiframe.classification.sequential.stream import KINDS, kernel_tables
 from cortiframe.classification.sequential.tables import PER_NAT
@@ -75,16 +77,19 @@ class Learner(BaseLearner):
         self._settings |= background.limits
         self._settings |= {"priors": rule.priors(tape), "rule": rule.never(tape)}
         self._tables["trust"] = np.zeros((len(timing.ages), 2 * len(KINDS) + 1), np.int32)
-        self._kinds: dict[str, Any] = {}
+        self._kinds: dict[str, Callable[[Mask], Arrays]] = {}
         if bank:
-            self._kinds["powers"] = powers.Powers(tape, bank)
+            self._kinds["powers"] = powers.Powers(tape, bank).fit
         else:
-            self._kinds["bursts"] = bursts.Bursts(tape, background.white, given)
+            passed = shapes.band_limiter(timing.span, rate, given)
+            cut = partial(shapes.Windows.of, tape, background.white)
+            self._kinds["bursts"] = lambda seen: fit_bursts(cut(seen), passed, timing)
+            self._kinds["field"] = lambda seen: fit_field(cut(seen), passed, timing)
         if not given or min(low for low, _ in given) < SLOW_HZ:
-            self._kinds["waves"] = waves.Waves(tape)
+            self._kinds["waves"] = waves.Waves(tape).fit
 
     def _fitted(self, seen: Mask, kinds: Iterable[str]) -> Arrays:
-        fitted = (self._kinds[kind].fit(seen) for kind in kinds)
+        fitted = (self._kinds[kind](seen) for kind in kinds)
         return self._tables | {name: table for tables in fitted for name, table in tables.items()}
 
     def _held_out(self, report: Progress) -> tuple[Counts, Floats]:

@@ -103,10 +103,15 @@ class Trust:
         return _regress(terms - terms.mean(axis=2, keepdims=True), classes, weights)
 
     def useful(self, kinds: Sequence[str]) -> list[str]:
-        """Those of two kinds that add to the other. The better one stays in any case."""
-        alone = {kind: self._fit([kind], -1)[1] for kind in kinds}
-        best = min(kinds, key=alone.__getitem__)
-        return list(kinds) if self._fit(kinds, -1)[1] < alone[best] - WORTH else [best]
+        """The best kind, and then each that adds to those before it."""
+        kept: list[str] = []
+        loss = np.inf
+        while others := [kind for kind in kinds if kind not in kept]:
+            lower, best = min((self._fit([*kept, kind], -1)[1], kind) for kind in others)
+            if lower > loss - WORTH:
+                break
+            kept, loss = [*kept, best], lower
+        return [kind for kind in kinds if kind in kept]
 
     def table(self, kinds: Sequence[str]) -> Counts:
         rows = np.array([self._fit(kinds, j)[0] for j in range(len(self._examples))])

@@ -40,13 +40,19 @@ def waveforms(model: ModelData) -> Floats:
     )
 
 
+def _spectra(taps: Floats, weights: Floats) -> Floats:
+    power = np.abs(np.fft.rfft(taps.reshape(*weights.shape, -1), _POINTS)) ** 2
+    return _shares((weights[..., None] * power).sum(axis=1))
+
+
 def spectra(model: ModelData) -> Floats | None:
     """(class, frequency): the share of its weight on power, if the model reads power."""
     if "burst_shapes" in model.arrays:
-        taps = _last_age(model, "burst_shapes", SHAPES)
-        weights = _last_age(model, "burst_weights", SHAPES)[..., :-1].sum(axis=-1, dtype=float)
-        power = np.abs(np.fft.rfft(taps, _POINTS)) ** 2
-        return _shares((weights[..., None] * power).sum(axis=1))
+        taps = weights_of(np.vstack(_last_age(model, "burst_shapes", SHAPES)))
+        return _spectra(taps, _last_age(model, "burst_weights")[:, 0, :SHAPES])
+    if "field_shapes" in model.arrays:
+        weights = _last_age(model, "field_weights", SHAPES)[..., :-1].sum(axis=-1, dtype=float)
+        return _spectra(_last_age(model, "field_shapes", SHAPES), weights)
     if "band_taps" in model.arrays:
         taps = model.arrays["band_taps"][::2]
         by_band = _readout(model, "band_readout").reshape(len(model.labels), len(taps), -1)
@@ -64,6 +70,8 @@ def electrodes(model: ModelData) -> dict[str, Floats]:
         chain = [weights_of(arrays[name]) for name in ("burst_filters", "rotate", "components")]
         filters = np.linalg.multi_dot(chain)
         found["bursts"] = np.square(filters * usual)
+    if "field_weights" in arrays:
+        found["field"] = _last_age(model, "field_weights", SHAPES)[..., :-1].sum(1, dtype=float)
     if "band_spatial" in arrays:
         filters = _shares(np.square(weights_of(arrays["band_spatial"]) * usual))
         found["powers"] = np.square(_readout(model, "band_readout")) @ filters
