@@ -20,7 +20,7 @@
 #define CF_MAX_SHIFT 25 /* 2^15 * CF_TAP_BUDGET + 2^(CF_MAX_SHIFT - 1) < 2^31 */
 
 /* Arrays that are freed together. */
-#define CF_POOL_SIZE 640
+#define CF_POOL_SIZE 1024
 typedef struct {
     void *blocks[CF_POOL_SIZE];
     int count, failed;

@@ -127,6 +127,7 @@ static inline cf_rows cf_history_rows(const cf_history *h, int taps, int first, 
 /* Whitening, a tick at a time. Ticks begin at the indices that their length divides. */
 
 #define CF_WHITE_BITS 7  /* a whitened signal's SD is 2^7 */
+#define CF_POWER_BITS 9  /* of a logarithm of power */
 #define CF_LEVEL_BITS 18 /* of a power, as a multiple of the usual */
 
 typedef struct {
@@ -135,6 +136,7 @@ typedef struct {
     int tick, fresh;
     int64_t expected;
     int64_t unrest;                  /* the mean power of the last two ticks or so, once levelled */
+    int32_t loudness;                /* log2 of the last tick's, with CF_POWER_BITS fraction bits */
     int64_t *energy, *level, *quick; /* of each electrode: in this tick, for long, and of late */
     int32_t *gains, *white;          /* [sample in the tick][electrode]; zeros after a break */
 } cf_whitener;
@@ -177,7 +179,6 @@ typedef struct {
 } cf_field;
 
 #define CF_BAND_SHIFT 8 /* from a band filter's sum to its output */
-#define CF_POWER_BITS 9  /* of a logarithm of power */
 
 /* Powers: the log power in bands, behind spatial filters, read linearly. */
 typedef struct {
@@ -188,12 +189,18 @@ typedef struct {
     uint64_t *energy; /* [tick][component]: running totals, which may wrap */
 } cf_powers;
 
-/* Waves: smoothed signals behind spatial filters, read linearly. */
+/* The course of some signals since each onset, read linearly: the waves', or the array's level. */
 typedef struct {
-    cf_matrix spatial, smooth, readouts[CF_MAX_AGES];
+    cf_matrix readouts[CF_MAX_AGES];
+    int signals, length, context, slot, depth;
+    int32_t *values; /* [tick][signal], newest first and twice over */
+} cf_course;
+
+/* Waves: smoothed signals behind spatial filters. */
+typedef struct {
+    cf_matrix spatial, smooth;
     cf_history history;
-    int length, context, slot, depth;
-    int32_t *values; /* [tick][component], newest first and twice over */
+    cf_course course;
 } cf_waves;
 
 int cf_bursts_start(cf_bursts *, cf_pool *, const cf_layout *, const cf_table *);
@@ -203,13 +210,15 @@ void cf_field_weigh(cf_field *, const cf_layout *, const int32_t *white, int32_t
 int cf_powers_start(cf_powers *, cf_pool *, const cf_layout *, int32_t delay, const cf_table *);
 void cf_powers_push(cf_powers *, const int32_t *sample);
 void cf_powers_weigh(cf_powers *, const cf_layout *, int32_t *evidence);
+int cf_course_start(cf_course *, cf_pool *, const cf_layout *, int32_t context, int signals, cf_table);
+void cf_course_weigh(cf_course *, const cf_layout *, const int32_t *values, int32_t *evidence);
 int cf_waves_start(cf_waves *, cf_pool *, const cf_layout *, int32_t context, const cf_table *);
 void cf_waves_push(cf_waves *, const int32_t *sample);
 void cf_waves_weigh(cf_waves *, const cf_layout *, int32_t *evidence);
 
 /* The decider: a forward pass over every onset and class, and a stopping rule. */
 
-enum { CF_BURSTS, CF_FIELD, CF_POWERS, CF_WAVES, CF_KINDS };
+enum { CF_BURSTS, CF_FIELD, CF_POWERS, CF_WAVES, CF_LEVELS, CF_KINDS };
 
 /* How far the evidence of one age is trusted. */
 typedef struct {
@@ -256,7 +265,7 @@ enum {
     CF_T_COMPONENTS, CF_T_PREDICT, CF_T_ROTATE,
     CF_T_BURST_FILTERS, CF_T_BURST_SHAPES, CF_T_BURST_WEIGHTS, CF_T_FIELD_SHAPES, CF_T_FIELD_WEIGHTS,
     CF_T_BAND_SPATIAL, CF_T_BAND_WIDTHS, CF_T_BAND_TAPS, CF_T_BAND_READOUT,
-    CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT,
+    CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT, CF_T_LEVEL_READOUT,
     CF_TABLES
 };
 
@@ -266,7 +275,7 @@ typedef struct {
     int32_t bridge; /* the longest break, in samples, that hypotheses outlive */
     int32_t strange, restless; /* the limits on `novelty`, and on the whitener's `unrest` */
     int32_t hold;              /* the samples for which it is blind after either is passed */
-    int32_t delay, context;    /* of the powers, and of the waves */
+    int32_t delay, context;    /* of the powers, and of the courses */
 } cf_sequential_settings;
 
 typedef struct {
@@ -278,6 +287,7 @@ typedef struct {
     cf_field field;
     cf_powers powers;
     cf_waves waves;
+    cf_course levels;
     cf_decider decider;
     int used[CF_KINDS];
     int blind, warm;

@@ -18,7 +18,8 @@ int cf_layout_start(cf_layout *l, const cf_path *path, cf_table ages, int classe
 int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, const cf_table *t)
 {
     *s = (cf_sequential){.used = {t[CF_T_BURST_FILTERS].rows > 0, t[CF_T_FIELD_SHAPES].rows > 0,
-                                  t[CF_T_BAND_SPATIAL].rows > 0, t[CF_T_WAVE_SPATIAL].rows > 0}};
+                                  t[CF_T_BAND_SPATIAL].rows > 0, t[CF_T_WAVE_SPATIAL].rows > 0,
+                                  t[CF_T_LEVEL_READOUT].rows > 0}};
     const cf_sequential_settings *set = &s->settings;
     cf_layout *l = &s->layout;
     if (!cf_table_fits(t[CF_T_SETTINGS], sizeof *set / sizeof(int32_t), 1, 0, INT32_MAX)
@@ -37,6 +38,8 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
                || cf_powers_start(&s->powers, pool, l, set->delay, t + CF_T_BAND_SPATIAL))
            && (!s->used[CF_WAVES]
                || cf_waves_start(&s->waves, pool, l, set->context, t + CF_T_WAVE_SPATIAL))
+           && (!s->used[CF_LEVELS]
+               || cf_course_start(&s->levels, pool, l, set->context, 1, t[CF_T_LEVEL_READOUT]))
            && CF_TAKE(pool, s->evidence, CF_KINDS * l->n_ages * l->classes);
 }
 
@@ -82,6 +85,8 @@ int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, c
         cf_powers_weigh(&s->powers, l, s->evidence + CF_POWERS * each);
     if (s->used[CF_WAVES])
         cf_waves_weigh(&s->waves, l, s->evidence + CF_WAVES * each);
+    if (s->used[CF_LEVELS])
+        cf_course_weigh(&s->levels, l, &s->whitener.loudness, s->evidence + CF_LEVELS * each);
     if (s->warm < s->settings.settle)
         return CF_WEIGHED;
     return cf_decider_step(&s->decider, s->evidence, verdict) ? CF_DECIDED : CF_WEIGHED;

@@ -49,14 +49,16 @@ static void level(cf_whitener *w)
 }
 
 /* Divide a tick by its own power too, as far as its number of values lets that be known. A change
- * in the whole array's background, up or down, is then no evidence. */
+ * in the whole array's background then shows in `loudness` alone. */
 static void steady(cf_whitener *w)
 {
     const int padded = w->rotate.padded, values = w->tick * w->rotate.outputs;
     const int64_t sum = w->past.path->squares(w->white, w->tick * padded)
                         << (CF_LEVEL_BITS - 2 * CF_WHITE_BITS);
     w->unrest = (w->unrest + sum / values) / 2;
-    const int32_t gain = gain_for((sum + (int64_t)PRIOR * UNIT) / (values + PRIOR));
+    const int64_t power = (sum + (int64_t)PRIOR * UNIT) / (values + PRIOR);
+    w->loudness = (cf_log2(power + 1) - CF_LEVEL_BITS * CF_LOG_ONE) >> (16 - CF_POWER_BITS);
+    const int32_t gain = gain_for(power);
     for (int c = 0; c < padded; c++)
         w->gains[c] = gain;
     w->past.path->amplify(w->white, w->gains, w->tick, padded);
@@ -78,9 +80,11 @@ int cf_whitener_step(cf_whitener *w, const int32_t *components, int64_t index, i
         energy[c] += errors[c] * errors[c];
     if (phase < w->tick - 1)
         return 0;
-    if (w->fresh == settled)
+    if (w->fresh == settled) {
         level(w), steady(w);
-    else
-        memset(w->white, 0, (size_t)w->tick * padded * sizeof *w->white), w->unrest = UNIT;
+    } else {
+        memset(w->white, 0, (size_t)w->tick * padded * sizeof *w->white);
+        w->unrest = UNIT, w->loudness = 0;
+    }
     return 1;
 }

@@ -24,6 +24,7 @@ class Background(NamedTuple):
     tables: Arrays
     limits: dict[str, Any]
     white: Floats  # the tape as the kernel whitens it, with an SD of 1
+    loudness: Floats  # for each tick, the logarithm of the power that was divided out
 
 
 def memory(rate: float) -> int:
@@ -43,7 +44,7 @@ def fit_background(tape: Tape) -> Background:
     spatial, axes = _principal_components(samples[data])
     components = (samples @ weights_of(spatial).T).clip(-32767, 32767)
     predict, rotate = _prediction_errors(tape, components), matrix(axes)
-    white, unrest = whiten(np.rint(components).astype(np.int32), tick, predict, rotate)
+    white, unrest, loudness = whiten(np.rint(components).astype(np.int32), tick, predict, rotate)
 
     step = 1 / (2 * tick)
     novelty = lfilter([step], [1, step - 1], np.square(components).mean(axis=1))[data]
@@ -54,7 +55,7 @@ def fit_background(tape: Tape) -> Background:
         "hold": round(HOLD_S * tape.timing.rate),
     }
     tables = {"components": spatial, "predict": predict, "rotate": rotate}
-    return Background(tables, limits, white.astype(np.float32) / 2**WHITE_BITS)
+    return Background(tables, limits, white.astype(np.float32) / 2**WHITE_BITS, loudness.astype(float))
 
 
 def _principal_components(samples: Floats) -> tuple[Counts, Floats]:

@@ -19,8 +19,12 @@ def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Array
     """`passed` projects on the bands."""
     noise, lengths = _noise(windows), np.array(timing.ages) * timing.tick
     filters, found, rows = [], [], []
-    for own, start in zip(windows.events, _carriers(windows, passed, noise), strict=True):
-        spatial, excess = _factors(own, windows, start, passed, noise)
+    carriers = _carriers(windows, passed, noise)
+    for own, total, carrier in zip(windows.events, windows.totals, carriers, strict=True):
+        # The search starts from the clearest pattern, and from the most power on all electrodes.
+        everywhere = shapes.strongest(shapes.narrowed(total - windows.usual, passed), noise, len(noise))
+        tried = (_factors(own, windows, pair, passed, noise) for pair in (carrier, everywhere[-2:]))
+        _, spatial, excess = max(tried, key=lambda each: each[0])
         found.append(shapes.by_age(excess, noise, timing))
         behind, usually = (spatial[None] @ x for x in (own, windows.background))
         during, usually = (shapes.power(x, found[-1])[..., 0] for x in (behind, usually))
@@ -67,8 +71,8 @@ def _carriers(windows: shapes.Windows, passed: Floats, noise: Floats) -> list[Fl
 
 def _factors(
     events: Floats, windows: shapes.Windows, pair: Floats, passed: Floats, noise: Floats
-) -> tuple[Floats, Floats]:
-    """A class's spatial filter, and its excess covariance in time: each with the other held."""
+) -> tuple[float, Floats, Floats]:
+    """A class's strength, its spatial filter and its excess in time: each with the other held."""
     for _ in range(2):
         during, usually = _in_space(events, pair), _in_space(windows.background, pair)
         white = np.eye(len(usually)) * (np.trace(usually) / len(usually) + 1e-6)
@@ -76,6 +80,6 @@ def _factors(
         spatial = linalg.eigh(during, usually, subset_by_index=[len(usually) - 1] * 2)[1][:, 0]
         spatial = (spatial / np.linalg.norm(spatial)).astype(np.float32)
         added = gram(spatial @ events) - gram(spatial @ windows.background)
-        excess = passed @ (added - noise + np.eye(len(noise))) @ passed
+        excess = shapes.narrowed(added - noise + np.eye(len(noise)), passed)
         pair = shapes.strongest(excess, noise, len(noise))[-2:]
-    return spatial, excess
+    return float(np.trace(pair @ excess @ pair.T) / np.trace(pair @ noise @ pair.T)), spatial, excess

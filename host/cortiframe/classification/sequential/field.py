@@ -13,7 +13,7 @@ def fit_field(windows: shapes.Windows, passed: Floats, timing: Timing) -> Arrays
     """`passed` projects on the bands."""
     found, rows = [], []
     for own, total in zip(windows.events, windows.totals, strict=True):
-        excess = passed @ (total - windows.usual) @ passed
+        excess = shapes.narrowed(total - windows.usual, passed)
         found.append(shapes.by_age(excess, np.eye(timing.span), timing))
         during, usually = (shapes.power(x, found[-1]) for x in (own, windows.background))
         gains = _gains(during / usually - 1, len(own))

@@ -85,6 +85,7 @@ class Learner(BaseLearner):
             cut = partial(shapes.Windows.of, tape, background.white)
             self._kinds["bursts"] = lambda seen: fit_bursts(cut(seen), passed, timing)
             self._kinds["field"] = lambda seen: fit_field(cut(seen), passed, timing)
+            self._kinds["levels"] = partial(waves.fit_levels, tape, background.loudness)
         if not given or min(low for low, _ in given) < SLOW_HZ:
             self._kinds["waves"] = waves.Waves(tape).fit
 

@@ -76,8 +76,7 @@ class Powers:
 
     def _first_tick(self, starts: Indices) -> Indices:
         """The first tick whose filtered sample lies in a window."""
-        timing = self._tape.timing
-        return (starts + timing.tick // 2) // timing.tick + timing.delay
+        return self._tape.timing.first_tick(starts) + self._tape.timing.delay
 
     def _filters(self, space: TangentSpace, among: Mask) -> Floats:
         """Each class against the others, and all against the background, from both ends."""

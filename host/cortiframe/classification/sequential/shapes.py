@@ -23,6 +23,7 @@ from cortiframe_kernels.live import (
     WHITE_BITS,
 )
 
+NARROW = 6  # the dimensions, out of a window's length, in which the shapes are sought
 _MOST_WINDOWS = 800
 
 
@@ -47,6 +48,16 @@ class Windows(NamedTuple):
             for own in (onsets[classes == k] for k in range(tape.n_classes))
         ]
         return cls(background, gram(background), events, [gram(own) for own in events])
+
+
+def narrowed(excess: Floats, passed: Floats) -> Floats:
+    """An excess covariance in time, within the bands and the frequencies where it is strongest.
+
+    Few events leave its entries noisy. Its mean diagonals, which give its spectrum, are far surer.
+    """
+    lags = [np.trace(excess, offset) / len(excess) for offset in range(len(excess))]
+    basis = passed @ np.linalg.eigh(passed @ linalg.toeplitz(lags) @ passed)[1][:, -NARROW:]
+    return basis @ (basis.T @ excess @ basis) @ basis.T
 
 
 def strongest(excess: Floats, noise: Floats, length: int) -> Floats:

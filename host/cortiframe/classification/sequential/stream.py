@@ -11,14 +11,14 @@ from cortiframe.classification.stream import CONFIDENCE_ONE
 from cortiframe_kernels.live import EVIDENCE_LIMIT, Sequential
 
 # These four follow the order of c/live.h.
-KINDS = ("bursts", "field", "powers", "waves")
+KINDS = ("bursts", "field", "powers", "waves", "levels")
 _SETTINGS = ("tick", "settle", "bridge", "strange", "restless", "hold", "delay", "context")
 _RULE = ("sure", "least", "deadline", "rest", "spacing")
 _TABLES = (
     *("components", "predict", "rotate"),
     *("burst_filters", "burst_shapes", "burst_weights", "field_shapes", "field_weights"),
     *("band_spatial", "band_widths", "band_taps", "band_readout"),
-    *("wave_spatial", "wave_smooth", "wave_readout"),
+    *("wave_spatial", "wave_smooth", "wave_readout", "level_readout"),
 )
 
 

@@ -47,8 +47,7 @@ class Tape:
 
     def last_ticks(self, onsets: Indices) -> Indices:
         """(onset, age): the tick at which an event reaches each age."""
-        timing = self.timing
-        return (onsets[:, None] + timing.tick // 2) // timing.tick + np.array(timing.ages) - 1
+        return self.timing.first_tick(onsets)[:, None] + np.array(self.timing.ages) - 1
 
     def seen(self, fold: int | None) -> Mask:
         """The samples that may be learned from while a fold is held out."""

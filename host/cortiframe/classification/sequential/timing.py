@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cortiframe.classification.folds import Indices
+
 FRAME_TICKS = 10  # to a frame's length
 TRIAL_TICK_S = 0.03  # often enough to follow the power in a band 30 Hz wide
 OVERHANG = 3  # ticks after a frame's end that count too, unless the next frame may come by then
@@ -28,6 +30,10 @@ class Timing:
         steps = np.linspace(0, ticks + beyond, N_AGES + 1)[1:]
         ages = np.unique(steps.round().clip(1).astype(int)) + delay
         return cls(rate, length, tick, delay, tuple(ages.tolist()))
+
+    def first_tick(self, onsets: Indices) -> Indices:
+        """The tick that begins nearest to each of these samples."""
+        return (onsets + self.tick // 2) // self.tick
 
     @property
     def span(self) -> int:

@@ -1,15 +1,16 @@
-"""Learning the evidence from a waveform that is locked to its onset."""
+"""Learning the evidence from a course in time that is locked to its onset."""
 
 import numpy as np
 from scipy import linalg
 
-from cortiframe._core.types import Floats, Mask
+from cortiframe._core.types import Counts, Floats, Mask
 from cortiframe.classification.clips import shrink
 from cortiframe.classification.folds import Indices
 from cortiframe.classification.model_data import Arrays
 from cortiframe.classification.sequential.background import gram
 from cortiframe.classification.sequential.tables import PER_NAT, matrix, spatial_table, weights_of
 from cortiframe.classification.sequential.tape import Tape, windows_within
+from cortiframe.classification.sequential.timing import Timing
 
 COMPONENTS = 12
 LONGEST_S = 0.8  # a response stays locked to its onset for no longer
@@ -28,8 +29,7 @@ class Waves:
         self._steps = np.zeros_like(samples)
         for lag, tap in enumerate(self._taps.astype(np.float32)):
             self._steps[lag:] += tap * samples[: len(samples) - lag]
-        self._ticks = min(timing.ages[-1], round(LONGEST_S * timing.rate / timing.tick))
-        self._lags = (np.arange(-CONTEXT, self._ticks) + 1) * timing.tick - 1
+        self._lags = (np.arange(-CONTEXT, _ticks(timing)) + 1) * timing.tick - 1
 
     def fit(self, seen: Mask) -> Arrays:
         tape, timing = self._tape, self._tape.timing
@@ -48,23 +48,45 @@ class Waves:
 
         starts = windows_within(seen, min(timing.length, self._lags[-1]), _MOST_WINDOWS)
         covariance = gram(_calm(steps[starts[:, None] + self._lags].reshape(len(starts), -1)))
-        # Whitened in order of time, the first part of a waveform is that of an earlier age.
-        root = np.linalg.cholesky(shrink(covariance, SHRINKAGE))
-        white = linalg.solve_triangular(root, means.reshape(len(means), -1).T, lower=True).T
-        white = _denoised(white.reshape(means.shape), np.bincount(classes))
-        readouts = []
-        for age in timing.ages:
-            part = white[:, : min(age, self._ticks) + CONTEXT]
-            flat = part.reshape(len(part), -1)
-            n = flat.shape[1]
-            weights = linalg.solve_triangular(root[:n, :n].T, flat.T).T.reshape(part.shape)
-            newest_first = np.pad(weights[:, ::-1].reshape(-1, n), ((0, 0), (0, len(root) - n)))
-            readouts.append(matrix(PER_NAT * newest_first, -PER_NAT * (flat**2).sum(axis=1) / 2))
         return {
             "wave_spatial": spatial,
             "wave_smooth": matrix(np.tile(self._taps, (len(filters), 1))),
-            "wave_readout": np.vstack(readouts),
+            "wave_readout": _readouts(means, covariance, classes, timing),
         }
+
+
+def fit_levels(tape: Tape, loudness: Floats, seen: Mask) -> Arrays:
+    """The course of the whole array's power, such as a dip or a swell, is read as a wave is."""
+    timing, (onsets, classes) = tape.timing, tape.events(seen)
+    lags, ticks = np.arange(-CONTEXT, _ticks(timing)), seen[timing.tick - 1 :: timing.tick]
+    courses = loudness[timing.first_tick(onsets)[:, None] + lags] - (usual := loudness[ticks].mean())
+    means = np.array([courses[classes == k].mean(axis=0) for k in range(tape.n_classes)])
+    covariance = gram(loudness[np.flatnonzero(ticks)[:, None] + lags] - usual)
+    return {"level_readout": _readouts(means[..., None], covariance, classes, timing, usual)}
+
+
+def _ticks(timing: Timing) -> int:
+    return min(timing.ages[-1], round(LONGEST_S * timing.rate / timing.tick))
+
+
+def _readouts(
+    means: Floats, covariance: Floats, classes: Indices, timing: Timing, usual: float = 0.0
+) -> Counts:
+    """The log likelihood ratios of (class, tick, signal) means, at each age."""
+    # Whitened in order of time, the first part of a waveform is that of an earlier age.
+    root = np.linalg.cholesky(shrink(covariance, SHRINKAGE))
+    white = linalg.solve_triangular(root, means.reshape(len(means), -1).T, lower=True).T
+    white = _denoised(white.reshape(means.shape), np.bincount(classes))
+    tables = []
+    for age in timing.ages:
+        part = white[:, : age + CONTEXT]
+        flat = part.reshape(len(part), -1)
+        n = flat.shape[1]
+        weights = linalg.solve_triangular(root[:n, :n].T, flat.T).T.reshape(part.shape)
+        newest_first = np.pad(weights[:, ::-1].reshape(-1, n), ((0, 0), (0, len(root) - n)))
+        bias = -PER_NAT * np.square(flat).sum(axis=1) / 2
+        tables.append(matrix(PER_NAT * newest_first, bias, np.full(len(root), usual)))
+    return np.vstack(tables)
 
 
 def _calm(rows: Floats) -> Floats:
