@@ -12,7 +12,7 @@ from cortiframe.classification.sequential.tape import Tape, windows, windows_wit
 from cortiframe_kernels.live import WHITE_BITS, whiten
 
 MEMORY_S = 0.024  # of the filters that whiten in time
-FLOOR = 0.01  # parts of the spectrum that lie this far down are not raised
+FLOOR = 0.1  # parts of the spectrum that lie this far down are not raised
 RARE = 0.005  # the share of the training data that may itself be artefact
 STRANGE = 2.5  # how many times further out than the rest a signal must lie, to be unfamiliar
 HOLD_S = 0.1  # for which the model stays blind after that

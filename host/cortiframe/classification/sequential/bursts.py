@@ -45,8 +45,12 @@ def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Array
 def _noise(windows: shapes.Windows) -> Floats:
     """In time: white, but for what events add on all electrodes, which is in no one pattern."""
     added = (np.mean(windows.totals, axis=0) - windows.usual) * (1 - 1 / windows.background.shape[1])
-    powers, vectors = np.linalg.eigh(added)
-    return vectors * (1 + powers.clip(0)) @ vectors.T
+    return np.eye(len(added)) + _positive(added)
+
+
+def _positive(covariance: Floats) -> Floats:
+    powers, vectors = np.linalg.eigh(covariance)
+    return vectors * powers.clip(0) @ vectors.T
 
 
 def _in_space(x: Floats, pair: Floats) -> Floats:
@@ -73,13 +77,17 @@ def _factors(
     events: Floats, windows: shapes.Windows, pair: Floats, passed: Floats, noise: Floats
 ) -> tuple[float, Floats, Floats]:
     """A class's strength, its spatial filter and its excess in time: each with the other held."""
+    # A pattern that gains power at all frequencies is a jolt, and counts as noise.
+    jolts = _positive(gram(events.swapaxes(1, 2)) - gram(windows.background.swapaxes(1, 2)))
     for _ in range(2):
         during, usually = _in_space(events, pair), _in_space(windows.background, pair)
-        white = np.eye(len(usually)) * (np.trace(usually) / len(usually) + 1e-6)
+        size = np.square(pair).sum() / 2
+        white = np.eye(len(usually)) * max(np.trace(usually) / len(usually), size)
         usually += SHRINKAGE * (white - usually)
-        spatial = linalg.eigh(during, usually, subset_by_index=[len(usually) - 1] * 2)[1][:, 0]
-        spatial = (spatial / np.linalg.norm(spatial)).astype(np.float32)
+        usually += jolts * size
+        (strength,), spatial = linalg.eigh(during, usually, subset_by_index=[len(usually) - 1] * 2)
+        spatial = (spatial[:, 0] / np.linalg.norm(spatial)).astype(np.float32)
         added = gram(spatial @ events) - gram(spatial @ windows.background)
         excess = shapes.narrowed(added - noise + np.eye(len(noise)), passed)
         pair = shapes.strongest(excess, noise, len(noise))[-2:]
-    return float(np.trace(pair @ excess @ pair.T) / np.trace(pair @ noise @ pair.T)), spatial, excess
+    return strength, spatial, excess

@@ -13,7 +13,7 @@ from scipy import linalg
 from cortiframe._core.types import Band, Floats, Mask
 from cortiframe.classification.sequential.background import gram
 from cortiframe.classification.sequential.tables import PER_NAT
-from cortiframe.classification.sequential.tape import Tape, windows, windows_within
+from cortiframe.classification.sequential.tape import SLACK, Tape, windows, windows_within
 from cortiframe.classification.sequential.timing import Timing
 from cortiframe_kernels.live import (
     EVIDENCE_BITS,
@@ -39,9 +39,13 @@ class Windows(NamedTuple):
     def of(cls, tape: Tape, white: Floats, seen: Mask) -> "Windows":
         timing = tape.timing
         starts = tape.background(seen, timing.span, _MOST_WINDOWS)
-        if not len(starts):  # then each class is set against the mixture of all
+        if not len(starts):
             starts = windows_within(seen, timing.length, _MOST_WINDOWS)
         background = windows(white, starts, timing.span)
+        if windows(tape.idle, starts, timing.span).mean() < 1 - SLACK:
+            # They hold events. With each electrode from another window, they hold no pattern.
+            for electrode in range(white.shape[1]):
+                background[:, electrode] = np.roll(background[:, electrode], 7 * electrode, axis=0)
         onsets, classes = tape.events(seen)
         events = [
             windows(white, own[:: -(-len(own) // _MOST_WINDOWS)], timing.span)

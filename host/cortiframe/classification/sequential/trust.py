@@ -20,6 +20,7 @@ from cortiframe.classification.sequential.tape import SLACK, Tape
 WORTH = 3.0  # the log likelihood, in nats, that a kind must add to be kept
 ONSETS = 10  # the background counts as this many examples in each event's length
 OUTLIERS = 0.01  # the share of examples that may be artefacts, whose evidence means nothing
+PRICE = 0.1  # nats for the square of a gain, which keeps it finite where the classes lie apart
 _MOST_WINDOWS = 1000
 _GAIN_ONE = 2**16
 
@@ -41,7 +42,8 @@ def _regress(terms: Floats, classes: Indices, weights: Floats) -> tuple[Floats, 
         mixed = chances + OUTLIERS * totals / totals.sum()
         pull = target * chances / mixed
         slope = pull.sum(axis=1, keepdims=True) * chances - pull
-        return -(target * np.log(mixed)).sum(), slope.ravel() @ flat
+        price = PRICE * gains / (scale + 1e-3) ** 2
+        return price @ gains / 2 - (target * np.log(mixed)).sum(), price + slope.ravel() @ flat
 
     bounds = [(0, 100)] * (n_terms - 1) + [(-100, 100)]
     best = minimize(loss, np.zeros(n_terms), jac=True, bounds=bounds, options={"ftol": 1e-6})
