@@ -134,7 +134,7 @@ class Learner(BaseLearner):
             uses=kinds,
             trade_off=self._trade_off(rehearsal, chosen, table),
             known_times=known_time_figures(tape.classes, named, tape.n_classes),
-            notes=[] if trust.knows_idle else [NO_BACKGROUND],
+            notes=[] if tape.has_rest else [NO_BACKGROUND],
         )
         return model if self.setup.bands_given else replace(model, bands=found_bands(model))
 

@@ -13,7 +13,7 @@ from scipy import linalg
 from cortiframe._core.types import Band, Floats, Mask
 from cortiframe.classification.sequential.background import gram
 from cortiframe.classification.sequential.tables import PER_NAT
-from cortiframe.classification.sequential.tape import SLACK, Tape, windows, windows_within
+from cortiframe.classification.sequential.tape import Tape, windows, windows_within
 from cortiframe.classification.sequential.timing import Timing
 from cortiframe_kernels.live import (
     EVIDENCE_BITS,
@@ -42,7 +42,7 @@ class Windows(NamedTuple):
         if not len(starts):
             starts = windows_within(seen, timing.length, _MOST_WINDOWS)
         background = windows(white, starts, timing.span)
-        if windows(tape.idle, starts, timing.span).mean() < 1 - SLACK:
+        if not tape.has_rest:
             # They hold events. With each electrode from another window, they hold no pattern.
             for electrode in range(white.shape[1]):
                 background[:, electrode] = np.roll(background[:, electrode], 7 * electrode, axis=0)

@@ -45,6 +45,12 @@ class Tape:
         idle[self.onsets[:, None] + np.arange(self.timing.length)] = False
         return idle
 
+    @cached_property
+    def has_rest(self) -> bool:
+        """Whether windows of an event's length can be found that hold next to none."""
+        starts = self.background(self.folds >= 0, self.timing.length, 1000)
+        return len(starts) > 0 and windows(self.idle, starts, self.timing.length).mean() > 1 - SLACK
+
     def last_ticks(self, onsets: Indices) -> Indices:
         """(onset, age): the tick at which an event reaches each age."""
         return self.timing.first_tick(onsets)[:, None] + np.array(self.timing.ages) - 1

@@ -91,7 +91,6 @@ class Trust:
             weights = np.r_[_balanced(tape.classes), shares * ONSETS * timing.tick / timing.length]
             classes = np.r_[tape.classes, np.full(len(kept), tape.n_classes)]
             self._examples.append((np.concatenate([scores[:, :, j], idle[kept]]), classes, weights))
-        self.knows_idle = len(idle) > 0
 
     def _fit(self, kinds: Sequence[str], j: int) -> tuple[Floats, float]:
         """One row of the table, as factors and nats, and its loss."""
