@@ -25,9 +25,9 @@ from cortiframe_kernels.live import BAND_SHIFT, POWER_BITS
 
 NARROWEST_HZ = 4.0  # of the bands that are searched; higher ones are a quarter of their low edge
 HIGHEST_HZ = 150.0
-CYCLES = 1.6  # a filter's length in s, times the narrowest band's width in Hz
-SHRINKAGE = 0.7  # of the log powers' correlations, toward zero
-_KAISER_BETA = 4.0
+CYCLES = 2.0  # a filter's length in s, times the narrowest band's width in Hz
+SHRINKAGE = 0.85  # of the log powers' correlations, toward their mean
+_KAISER_BETA = 3.0
 _MOST_WINDOWS, _MOST_VALUES = 400, 2**24  # whose covariances are held
 
 
@@ -134,8 +134,10 @@ def _common_spatial_patterns(high: Floats, low: Floats) -> Floats:
 
 def _discriminant(means: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """The weights and biases of each mean's log likelihood ratio to a mean of zero."""
-    ridge = np.diag(SHRINKAGE * np.diag(covariance) + 1)
-    weights = np.linalg.solve((1 - SHRINKAGE) * covariance + ridge, means.T).T
+    sds, n = np.sqrt(np.diag(covariance) + 1), len(covariance)
+    shared = max(((covariance / np.outer(sds, sds)).sum() - n) / (n * n - n), 0)
+    simple = np.outer(sds, sds) * (shared + (1 - shared) * np.eye(n)) + np.eye(n)
+    weights = np.linalg.solve(covariance + SHRINKAGE * (simple - covariance), means.T).T
     return weights, -(weights * means).sum(axis=1) / 2
 
 
