@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -16,9 +16,17 @@ File = Annotated[Path, Argument(help="A recording, or a file of any supported fo
 OutFolder = Annotated[Path, Option("--out", "-o", metavar="DIR", help="Folder for the results.")]
 
 
-def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+def protect_inputs(
+    inputs: Iterable[Path], outputs: Iterable[Path], events: str | None = None
+) -> None:
     """Refuse to write over a file that is being read, even with --overwrite."""
-    from cortiframe.files.opening import parts_of
+    from cortiframe.files.event_table import table_and_column
+    from cortiframe.files.readers import parts_of
+    from cortiframe.files.sidecars import KINDS, sidecars
+
+    inputs = list(inputs)
+    inputs += [table for path in inputs for kind in KINDS for table in sidecars(path, kind)]
+    inputs += [table_and_column(events)[0]] if events else []
 
     def parts(paths: Iterable[Path]) -> dict[tuple[int, int], Path]:
         found = (part for path in paths for part in parts_of(path) if part.is_file())
@@ -33,14 +41,15 @@ def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
 
 
 def open_with_source(
-    file: Path, channels: str | None, rate: float | None, unit: str | None
+    file: Path, channels: str | None, rate: float | None, unit: str | None, **reading: Any
 ) -> "tuple[Signal, Signal]":
     """The chosen channels, and what they came from: a `Recording` keeps its events and model."""
     from cortiframe._core.outputs import is_recording
     from cortiframe.files import open_signal, pick
 
     later = channels if is_recording(file) else None
-    source = open_signal(file, channels=None if later else channels, rate_hz=rate, unit=unit)
+    channels = None if later else channels
+    source = open_signal(file, channels=channels, rate_hz=rate, unit=unit, **reading)
     return pick(source, later) if later else source, source
 
 

@@ -25,10 +25,21 @@ Layout = Annotated[
 ]
 Mains = Annotated[str, Option(metavar="50|60|auto|off", help="Mains frequency to notch.")]
 Rate = Annotated[
-    float | None, Option(metavar="HZ", help="Sampling rate, for files that state none.")
+    float | None, Option(metavar="HZ", help="Sampling rate, if a file states none or a wrong one.")
 ]
 Unit = Annotated[
-    str | None, Option(metavar="uV|mV|V", help="Unit of the values, for files that state none.")
+    str | None, Option(metavar="uV|mV|V", help="Unit, if a file states none or a wrong one.")
+]
+Events = Annotated[
+    str | None,
+    Option(metavar="TABLE", help="Events from a table of onset, duration and label, as in BIDS."),
+]
+Stream = Annotated[
+    str | None, Option(metavar="NAME", help="The stream to read, in a file that has several.")
+]
+Decimate = Annotated[
+    int | None,
+    Option(metavar="N", help="Divide a file's rate by N; 1 keeps every wide-band sample."),
 ]
 Labels = Annotated[str, Option(metavar="A,B", help="Annotation texts, one for each class.")]
 Window = Annotated[

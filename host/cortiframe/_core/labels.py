@@ -1,7 +1,8 @@
 """From a label, which is an annotation's text, to the samples of its trials."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from cortiframe._core.spans import Marked, bad_spans, touches
 from cortiframe._core.text import some
@@ -16,6 +17,27 @@ def check_label(signals: Iterable[Marked], label: str) -> None:
         listed = some([f"{text} ({count})" for text, count in known.most_common()], 20)
         offer = f"choose from {listed}" if known else "there are no annotations"
         raise CortiframeError(f"the label {label!r} is not in the data; {offer}")
+
+
+def typed_labels(typed: Sequence[str], signals: Iterable[Marked]) -> list[str]:
+    """The labels that the parts of a list with commas stand for, as copied from a message.
+
+    A label may itself hold commas, and a terminal or a web page may have changed its spaces.
+    """
+
+    def key(text: str) -> str:
+        return re.sub(r" ?, ?", ",", " ".join(text.split()))
+
+    known = {mark.text for signal in signals for mark in signal.annotations}
+    alike = Counter(map(key, known))
+    loose = {key(text): text for text in known if alike[key(text)] == 1}
+    labels, at = [], 0
+    while at < len(typed):
+        spans = ((stop, ",".join(typed[at:stop])) for stop in range(at + 1, len(typed) + 1))
+        found = ((stop, t if t in known else loose.get(key(t))) for stop, t in spans)
+        at, label = next(((stop, text) for stop, text in found if text), (at + 1, typed[at]))
+        labels.append(label)
+    return labels
 
 
 def label_spans(signal: Marked, label: str) -> list[Span]:

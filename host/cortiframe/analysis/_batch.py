@@ -114,6 +114,9 @@ def analyze_files(
     channels: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
     unit: str | None = None,
+    events: PathLike | None = None,
+    stream: str | None = None,
+    decimate: int | None = None,
     bands: Sequence[Band] | None = Settings.bands,
     layout: LayoutLike = Settings.layout,
     mains: Mains = Settings.mains,
@@ -151,9 +154,11 @@ def analyze_files(
     channels : str or sequence of str, optional
         Names, or text such as "1-64" or "C3,Cz,C4". By default, all that hold brain signals.
     rate_hz : float, optional
-        The sampling rate in Hz, for files that state none.
+        The sampling rate in Hz, for files that state none or a wrong one.
     unit : {"uV", "mV", "V"}, optional
-        The unit of the values, for files that state none.
+        The unit of the values, for files that state none or a wrong one.
+    events, stream, decimate : optional
+        How each file is read, as in `open_signal`.
     bands, layout, mains, reference, spatial_low_pass, spatial_high_pass : optional
         What is analysed, as in `analyze`.
     noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
@@ -178,7 +183,13 @@ def analyze_files(
     if isinstance(layout, str | os.PathLike) and os.path.isfile(layout):
         settings["layout"] = os.path.abspath(layout)  # a worker may stand in another folder
     root = new_folder(out_dir, [INDEX], overwrite=overwrite).absolute()
-    reading = {"channels": channels, "rate_hz": rate_hz, "unit": unit}
+    reading: dict[str, Any] = {
+        "channels": channels,
+        "rate_hz": rate_hz,
+        "unit": unit,
+        "stream": stream,
+    }
+    reading |= {"events": events and os.path.abspath(events), "decimate": decimate}
     options = settings | {"overwrite": overwrite}
     folders = [root / name for name in folder_names(files)]
     tasks = [(at, file, folders[at], reading, options) for at, file in enumerate(files)]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cortiframe._core.spans import bridge, marked_spans, outside, trusted
 from cortiframe._core.types import Array, Band, Mask, PathLike
+from cortiframe._core.validation import check_gaps
 from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.skew import undo_skew
 from cortiframe.errors import CortiframeError
@@ -27,6 +28,7 @@ def as_array(data: Data) -> Array:
     """The samples alone, without skew, shaped (scans, channels). A 1-D array is one channel."""
     if not is_array(data):
         signal = undo_skew(data)
+        check_gaps(signal)
         return signal.read_uv(0, signal.n_samples)
     values = np.asarray(data)
     if values.dtype.kind not in "fc":
@@ -50,6 +52,7 @@ def as_samples(data: Data, rate_hz: float | None) -> tuple[Array, float, Mask]:
     signal = as_signal(data)
     if rate_hz is not None and not math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-3):
         raise CortiframeError(f"the data state their rate, {signal.rate_hz:g} Hz; drop rate_hz")
+    check_gaps(signal)
     clean = outside(marked_spans(signal), 0, signal.n_samples)
     return bridge(as_array(as_array(signal)), clean), signal.rate_hz, clean
 

@@ -6,6 +6,7 @@ from cortiframe._core.channel_verdicts import GOOD, NOISY
 from cortiframe.analysis.quality import survey_windows
 from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.classification.trials import Examples, Trial, spread, stretches
+from cortiframe.files.levels import check_counts
 
 _WINDOWS = 60
 _RESOLVES_MAINS_S = 0.25  # in a shorter window the mains lines cover most of the spectrum
@@ -13,6 +14,8 @@ _RESOLVES_MAINS_S = 0.25  # in a shorter window the mains lines cover most of th
 
 def channel_verdicts(examples: Examples, mains_hz: float | None) -> list[str]:
     """As `channel_quality` gives them, but without a look at any trial that is held out."""
+    for signal in examples.signals:
+        check_counts(signal)
     spans = stretches(examples)
     # A window is a second long, or as long as lets half the time be used.
     lengths = np.sort([span.stop - span.start for span in spans])

@@ -1,4 +1,4 @@
-"""Write any signal as BDF+, EDF+, FIF, BrainVision or BIDS."""
+"""Write any signal as BDF+, EDF+, FIF, BrainVision, NWB or BIDS."""
 
 from cortiframe.export.formats import export
 

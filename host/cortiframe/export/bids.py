@@ -2,6 +2,7 @@
 
 import csv
 import filecmp
+import json
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -65,9 +66,7 @@ def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) 
         notes += set_annotations(raw, signal)
         target = mne_bids.BIDSPath(root=built, **entities)
         mne_bids.write_raw_bids(raw, target, verbose="error")
-        if text := stated(signal, "notes"):
-            sidecar = target.copy().update(suffix=entities["datatype"], extension=".json")
-            mne_bids.update_sidecar_json(sidecar, {"Notes": text}, verbose="error")
+        _correct_sidecars(target.directory, stated(signal, "notes"))
         if (positions := positions_3d(signal)) is not None:
             for placeholder in ("*_electrodes.*", "*_coordsystem.json"):
                 for file in target.directory.glob(placeholder):
@@ -77,6 +76,20 @@ def write_bids(signal: Signal, path: Path, overwrite: bool, progress: Progress) 
             write_electrodes(stem, signal.channel_names, positions, kind)
         _merge(built, root, overwrite, keep_positions=positions is None)
     return notes
+
+
+def _correct_sidecars(folder: Path, notes: str) -> None:
+    """mne-bids infers a maker from the format, a band from the rate and a cap from the names."""
+    (sidecar,) = folder.glob("*eeg.json")
+    facts = json.loads(sidecar.read_text("utf-8-sig"))
+    facts |= {key: "n/a" for key in ("Manufacturer", "EEGPlacementScheme") if key in facts}
+    facts |= {"Notes": notes} if notes else {}
+    sidecar.write_text(json.dumps(facts, indent=4, ensure_ascii=False) + "\n", "utf-8")
+    (table,) = folder.glob("*_channels.tsv")
+    header, *rows = (line.split("\t") for line in table.read_text("utf-8-sig").splitlines())
+    for row in rows:
+        row[header.index("low_cutoff")] = row[header.index("high_cutoff")] = "n/a"
+    table.write_text("".join("\t".join(row) + "\n" for row in (header, *rows)), "utf-8")
 
 
 def _parse(path: Path) -> tuple[Path, dict[str, str | None]]:

@@ -6,12 +6,13 @@ from typing import Any
 
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import PathLike
+from cortiframe._core.validation import check_gaps
 from cortiframe.errors import CortiframeError
 from cortiframe.export.bids import is_bids
 from cortiframe.files import as_signal
 
 # Ending -> NAME: the writer is the function write_NAME in the module NAME.
-_WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision"}
+_WRITERS = {".bdf": "edf", ".edf": "edf", ".fif": "fif", ".vhdr": "brainvision", ".nwb": "nwb"}
 
 
 def export(
@@ -24,8 +25,8 @@ def export(
     signal : Signal, path-like or mne.io.Raw
         What to write.
     path : path-like
-        Its ending chooses the format: .bdf, .edf, .fif or .vhdr. A name that ends in ``bids`` makes
-        a BIDS data set, and ``ROOT/sub-01/ieeg/sub-01_task-odour_ieeg.vhdr`` adds to one.
+        Its ending chooses the format: .bdf, .edf, .fif, .vhdr or .nwb. A name that ends in ``bids``
+        makes a BIDS data set, and ``ROOT/sub-01/ieeg/sub-01_task-odour_ieeg.vhdr`` adds to one.
     overwrite : bool, default False
         Replace an output that exists.
     progress : callable, optional
@@ -50,6 +51,7 @@ def export(
         raise CortiframeError(f"{path} must end in {', '.join(_WRITERS)} or .bids")
     if not signal.n_samples:
         raise CortiframeError("there are no samples to export")
+    check_gaps(signal)
     write = getattr(import_module(f"cortiframe.export.{name}"), f"write_{name}")
     notes = list(write(signal, path, overwrite, progress or silent))
     if signal.skew_s is not None:

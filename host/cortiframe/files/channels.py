@@ -2,38 +2,38 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cortiframe._core.text import some
 from cortiframe.errors import CortiframeError
+from cortiframe.files import channel_kinds as kinds
+from cortiframe.files.headsets import headset_of
 
 Selection = str | Sequence[str]
 
-TRIGGER = "a trigger channel, read as annotations"
-
 _UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _PREFIXES = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n"}
-_TRIGGER = re.compile(
-    r"status|triggers?|trig|markers?( channel)?|stim|sti ?\d+|dig dtrig", re.IGNORECASE
-)
-_NOT_BRAIN = {
-    "an eye channel": r"[hvlri]?eog[hvlr]?",
-    "a heart channel": r"e[ck]g[lr]?",
-    "a muscle channel": r"emg[lr]?",
-    "an auxiliary sensor": (
-        r"resp|sp?o2|sao2|pleth|pulse ?ox|gsr|eda|ppg|ergo|aux|acc(el)?[xyz]?|gyro[xyz]?|battery"
-    ),
-}
+
+
+class Described(NamedTuple):
+    """A row of a BIDS channels.tsv."""
+
+    kind: str
+    unit: str
+    bad: bool
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user said about a file."""
+    """What the user, and the tables beside a file, say about it."""
 
     channels: Selection | None = None
     rate_hz: float | None = None
     unit: str | None = None
+    stream: str | None = None
+    described: Mapping[str, Described] = field(default_factory=dict)
 
 
 @dataclass
@@ -45,6 +45,12 @@ class Channel:
     aside: str | None = None  #: why it is left out unless asked for by name
     unusable: str | None = None  #: why it cannot be read at all
     uv_per_unit: float = 1.0
+    kind: str = ""  #: its type, where the file states one
+    other_name: str | None = None  #: the name by its place, which stored models may know it by
+
+    @property
+    def is_listed(self) -> bool:
+        return not (self.aside or self.unusable)
 
 
 def uv_per_unit(unit: str) -> float | None:
@@ -53,10 +59,6 @@ def uv_per_unit(unit: str) -> float | None:
     for long, short in _PREFIXES.items():
         text = text.replace(long, short)
     return _UV_PER_UNIT.get(text)
-
-
-def is_trigger(name: str) -> bool:
-    return bool(_TRIGGER.fullmatch(name))
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
@@ -72,24 +74,57 @@ def unique_names(names: Sequence[str]) -> list[str]:
 
 
 def named_channels(names: Sequence[str], units: Sequence[str]) -> list[Channel]:
-    """Channels with unique names, and the triggers among them marked."""
-    return [
-        Channel(unique, unit, unusable=TRIGGER if is_trigger(name) else None)
-        for name, unique, unit in zip(names, unique_names(names), units, strict=True)
-    ]
+    """Channels with unique names."""
+    channels = [Channel(*pair) for pair in zip(unique_names(names), units, strict=True)]
+    for channel, name in zip(channels, names, strict=True):
+        if channel.name != name:  # the number would hide its role
+            channel.aside = kinds.role_of(name)
+    return channels
 
 
-def classify(channels: Sequence[Channel], unit: str | None) -> None:
-    """Give each channel its scale, and set aside those that hold no brain signal."""
-    live = [channel for channel in channels if not channel.unusable]
-    for channel in live:
-        channel.uv_per_unit = uv_per_unit(channel.unit) or uv_per_unit(unit or "uV") or 1.0
-        for reason, pattern in _NOT_BRAIN.items():
-            if re.search(rf"(?<![a-z])({pattern})(?![a-z])", channel.name, re.IGNORECASE):
-                channel.aside = channel.aside or reason
+def classify(
+    channels: Sequence[Channel], unit: str | None, described: Mapping[str, Described] | None = None
+) -> None:
+    """Set aside the channels that hold no brain signal, and give each channel its scale."""
+    _set_aside_by_kind(channels, described or {})
+    _set_aside_by_unit([channel for channel in channels if channel.is_listed])
+    given = uv_per_unit(unit or "")
+    # The user's unit is for the channels that state none. If there are none, it overrules.
+    stated = {uv_per_unit(channel.unit) for channel in channels if channel.is_listed}
+    overruled = stated if given and None not in stated else set()
+    for channel in channels:
+        own = uv_per_unit(channel.unit)
+        channel.uv_per_unit = (None if own in overruled else own) or given or 1.0
+
+
+def _set_aside_by_kind(channels: Sequence[Channel], described: Mapping[str, Described]) -> None:
+    """A channels.tsv comes first, then the file's own types, a headset's layout and the name."""
+    names = [channel.name for channel in channels]
+    headset = headset_of(names)
+    # Programs call every channel EEG when they know no better.
+    blanket = {c.kind.lower() for c in channels} - {*kinds.TRIGGER_TYPES} == {"eeg"}
+    for channel, guess in zip(channels, kinds.by_names(names), strict=True):
+        if blanket and channel.kind.lower() == "eeg":
+            channel.kind = ""
+        if row := described.get(channel.name):
+            channel.unit = channel.unit if uv_per_unit(channel.unit) else row.unit or channel.unit
+            if row.kind:
+                channel.kind, channel.aside = row.kind, None
+        if channel.kind:
+            reason = kinds.by_type(channel.kind)
+            reason = (
+                guess if reason and reason != kinds.TRIGGER and guess in kinds.ROLES else reason
+            )
+        elif headset and re.fullmatch(headset.eeg, channel.name):
+            channel.kind, channel.unit, reason = "EEG", channel.unit or "uV", None
+        else:
+            reason = guess or ("no EEG input of the headset" if headset else None)
+        channel.aside = channel.aside or reason
+
+
+def _set_aside_by_unit(live: Sequence[Channel]) -> None:
     # Among voltages, the few channels in another unit or in none are other sensors. A unit that
     # ends in V is a voltage with a garbled prefix.
-    live = [channel for channel in live if not channel.aside]
     others = [c for c in live if not (uv_per_unit(c.unit) or c.unit.upper().endswith("V"))]
     n_voltages, n_unstated = len(live) - len(others), sum(not c.unit for c in others)
     for channel in others:
@@ -101,9 +136,9 @@ def classify(channels: Sequence[Channel], unit: str | None) -> None:
 
 def choose(channels: Sequence[Channel], spec: Selection | None) -> tuple[list[int], dict[str, str]]:
     """The indices to read, and the names left out with the reason for each."""
+    listed = [i for i, channel in enumerate(channels) if channel.is_listed]
+    chosen = listed if spec is None else _select_or_rename(channels, spec, listed)
     reasons = {c.name: reason for c in channels if (reason := c.unusable or c.aside)}
-    listed = [i for i, channel in enumerate(channels) if channel.name not in reasons]
-    chosen = listed if spec is None else select([c.name for c in channels], spec, listed)
     for channel in (channels[i] for i in chosen):
         if channel.unusable:
             raise CortiframeError(f"channel {channel.name} cannot be read: {channel.unusable}")
@@ -115,17 +150,50 @@ def choose(channels: Sequence[Channel], spec: Selection | None) -> tuple[list[in
     return chosen, reasons
 
 
+def _select_or_rename(channels: Sequence[Channel], spec: Selection, listed: list[int]) -> list[int]:
+    """Channels that are asked for by their other names take those names."""
+    try:
+        return select([channel.name for channel in channels], spec, listed)
+    except CortiframeError as error:
+        others = [channel.other_name or channel.name for channel in channels]
+        try:
+            chosen = select(others, spec, listed)
+        except CortiframeError:
+            raise error from None
+    for index in chosen:
+        channels[index].name = others[index]
+    return chosen
+
+
 def unit_notes(chosen: Sequence[Channel], unit: str | None) -> list[str]:
-    """Say which units were assumed; refuse a `unit` that the file contradicts."""
+    """Say which units were assumed, and which were overruled."""
     unknown = [channel for channel in chosen if not uv_per_unit(channel.unit)]
-    if unit and not unknown and any(c.uv_per_unit != uv_per_unit(unit) for c in chosen):
-        raise CortiframeError(f"it states its unit, {chosen[0].unit}; leave out --unit {unit}")
+    if overruled := {c.unit for c in chosen if uv_per_unit(c.unit) not in (None, c.uv_per_unit)}:
+        return [f"The stated unit, {some(sorted(overruled))}, is overruled by --unit {unit}."]
     if unit or not unknown:
         return []
     stated = sorted({ascii(channel.unit) for channel in unknown if channel.unit})
     cause = f"The unit {some(stated)} is not a known voltage" if stated else "No unit is stated"
     which = "" if len(unknown) == len(chosen) else f" for {some([c.name for c in unknown])}"
     return [f"{cause}{which}: µV was assumed; --unit changes that."]
+
+
+def bad_notes(marked: Sequence[str], chosen: Sequence[str]) -> list[str]:
+    bad = ", ".join(name for name in marked if name in chosen)
+    return [f"Marked bad, and kept: {bad}; --channels leaves them out."] if bad else []
+
+
+def choose_stream(
+    names: Sequence[str], asked: str | None, usual: int
+) -> tuple[int, dict[str, str]]:
+    """Which of a file's streams to read, and the entries of the others for `left_out`."""
+    names = unique_names(names)
+    if asked is not None:
+        if asked not in names:
+            raise CortiframeError(f"it has no stream {asked!r}; choose from {some(names, 12)}")
+        usual = names.index(asked)
+    others = (name for index, name in enumerate(names) if index != usual)
+    return usual, {f"stream {name}": "--stream reads it instead" for name in others}
 
 
 def select(names: Sequence[str], spec: Selection, numbered: Sequence[int]) -> list[int]:

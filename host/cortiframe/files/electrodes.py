@@ -1,14 +1,15 @@
 """Electrode positions from a BIDS `electrodes.tsv`."""
 
 import json
-import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
-from cortiframe.files.text.decoding import is_blank, open_text, split, to_number
+from cortiframe.files.text.decoding import to_number
+from cortiframe.files.text.records import read_records
 from cortiframe.signals import Signal
 
 _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
@@ -16,18 +17,13 @@ _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0}
 
 def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
     """Positions in mm by name, and a note on their unit."""
-    with open_text(path) as file:
-        lines = [line for line in file if not is_blank(line)]
-    delimiter = max("\t;,", key=lines[-1].count) if lines else "\t"
-    rows = (split(line, delimiter) for line in lines)
-    headers = ([cell.lower() for cell in row] for row in rows)
-    columns = next((header for header in headers if {"name", "x", "y"} <= set(header)), None)
-    if columns is None:
+    records = read_records(path, lambda header: {"name", "x", "y"} <= set(header))
+    if records is None:
         raise CortiframeError(f"{path} must have the columns name, x, y and perhaps z")
     table: dict[str, list[float]] = {}
-    for row in rows:
-        cells = dict(zip(columns, row, strict=False))
-        name = cells.get("name", "")
+    for _, row in records.rows:
+        cells = dict(zip(records.header, row, strict=True))
+        name = cells["name"]
         if name in table:
             raise CortiframeError(f"{path} lists electrode {name} twice; keep one row")
         table[name] = [_coordinate(cells.get(axis, ""), name, path) for axis in "xyz"]
@@ -43,23 +39,23 @@ def read_electrodes(path: Path) -> tuple[dict[str, Floats], list[str]]:
     return positions, [f"Positions in {path.name} were read in {unit}, {why}."]
 
 
-def add_positions(signal: Signal, source: Path) -> None:
-    """Take positions from `NAME_electrodes.tsv` beside the source, or from its BIDS session's."""
-    tables = [source.with_name(f"{source.stem}_electrodes.tsv")]
-    session = re.match(r"sub-[^\W_]+(_ses-[^\W_]+)?_", source.name)
-    if session and not tables[0].is_file():
-        tables = list(source.parent.glob(f"{session[0]}*electrodes.tsv"))
-    if len(tables) != 1 or not tables[0].is_file():
-        return
-    try:
-        known, notes = read_electrodes(tables[0])
-    except CortiframeError as error:
-        signal.notes.append(f"No positions were read: {error}.")
-        return
-    if known.keys() & set(signal.channel_names):
-        unknown = np.nan * next(iter(known.values()))
-        signal.positions_mm = np.array([known.get(name, unknown) for name in signal.channel_names])
-        signal.notes += notes
+def add_positions(signal: Signal, tables: Sequence[Path]) -> None:
+    """Take positions from the first of these tables that gives some."""
+    faults = []
+    for table in tables:
+        try:
+            known, notes = read_electrodes(table)
+        except CortiframeError as error:
+            faults.append(f"No positions were read: {error}.")
+            continue
+        if known.keys() & set(signal.channel_names):
+            unknown = np.nan * next(iter(known.values()))
+            signal.positions_mm = np.array([known.get(n, unknown) for n in signal.channel_names])
+            signal.notes += notes
+            if len(tables) > 1:
+                signal.notes.append(f"There are {len(tables)} such tables; --layout picks another.")
+            return
+    signal.notes += faults
 
 
 def _coordinate(cell: str, name: str, path: Path) -> float:

@@ -34,6 +34,9 @@ def step_for(peak_uv: float) -> float:
 class LazySignal(Signal):
     """A signal whose µV come from a function, which is never asked for an empty range."""
 
+    #: Opens the same source with other `channels`, unless the user has chosen them.
+    reopen: Callable[..., Signal] | None = None
+
     def __init__(self, read: Read, **facts: Any) -> None:
         super().__init__(**facts)
         self._read = read
@@ -41,6 +44,14 @@ class LazySignal(Signal):
     def read_uv(self, start: int, stop: int) -> Floats:
         stop = min(stop, self.n_samples)
         return self._read(start, stop) if stop > start else np.empty((0, self.n_channels))
+
+    def drop_start(self, count: int) -> None:
+        """Make a gap of the first samples, filled with the one after them."""
+        read, first = self._read, self._read(count, count + 1)
+        self._read = lambda start, stop: np.where(
+            np.arange(start, stop)[:, None] < count, first, read(start, stop)
+        )
+        self.gaps = merge_spans([(0, count), *self.gaps])
 
 
 class Timeline:
@@ -63,6 +74,10 @@ class Timeline:
     def sample_of(self, row: int) -> int:
         run = bisect_right(self._rows, row) - 1
         return self._samples[run] + row - self._rows[run]
+
+    def spans(self, rows: Sequence[Span]) -> list[Span]:
+        """The samples that these runs of stored rows cover."""
+        return [(self.sample_of(start), self.sample_of(stop - 1) + 1) for start, stop in rows]
 
     def place(self, events: Sequence[Annotation], rate_hz: float) -> list[Annotation]:
         """Move events that were timed by stored rows to the sample clock."""

@@ -1,30 +1,31 @@
-"""Recognise a file's format and hand it to that format's reader."""
+"""Opening a file: its reader, the tables beside it, and what the user overrules."""
 
 import math
 import os
-from importlib import import_module
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cortiframe._core.outputs import is_recording
+from cortiframe._core.text import some
 from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
-from cortiframe.files.channels import Request, Selection, uv_per_unit
+from cortiframe.files import decimation
+from cortiframe.files.channels import Request, Selection, bad_notes, uv_per_unit
 from cortiframe.files.electrodes import add_positions
-from cortiframe.files.events import restore_spans
-from cortiframe.files.formats.edf_header import BDF_MAGIC, EDF_MAGIC
-from cortiframe.files.lazy_signals import pick
+from cortiframe.files.event_table import add_event_table, table_and_column
+from cortiframe.files.events import outside_notes, restore_spans
+from cortiframe.files.lazy_signals import LazySignal, pick
+from cortiframe.files.levels import drop_opening_zeros
+from cortiframe.files.readers import WIDE_BAND_FORMATS, read_file
+from cortiframe.files.sidecars import read_channels, sidecars
 from cortiframe.recording import open_recording
-from cortiframe.signals import Signal
+from cortiframe.signals import Annotation, Signal
 
-# Ending -> NAME: the reader is the function read_NAME.
-_READERS = {
-    **dict.fromkeys((".vhdr", ".set", ".fif", ".fif.gz", ".gdf"), "through_mne"),
-    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "text"),
-    **dict.fromkeys((".npy", ".npz", ".mat"), "array"),
-}
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_SAME_RATE = 1e-3
 
 
 def open_signal(
@@ -33,19 +34,30 @@ def open_signal(
     channels: Selection | None = None,
     rate_hz: float | None = None,
     unit: str | None = None,
+    events: PathLike | None = None,
+    stream: str | None = None,
+    decimate: int | None = None,
 ) -> Signal:
     """Open a recording, or a file of any supported format, to be read a part at a time.
 
     Parameters
     ----------
     path : path-like
-        The file. Its format is told from its first bytes and its ending.
+        The file, whose first bytes and ending tell its format; or the folder of a recording.
     channels : str or sequence of str, optional
         Names, or text such as "1-64" or "C3,Cz,C4". By default, all that hold brain signals.
     rate_hz : float, optional
-        The sampling rate in Hz, for files that state none.
+        The sampling rate in Hz, for a file that states none or a wrong one.
     unit : {"uV", "mV", "V"}, optional
-        The unit of the values, for files that state none.
+        The unit of the values, for a file that states none or a wrong one.
+    events : path-like, optional
+        A table of onset, duration and label, or a BIDS events.tsv. ``TABLE:COLUMN`` takes the
+        labels from that column. By default, the events.tsv beside the file.
+    stream : str, optional
+        The name of the stream to read, in a file that has several.
+    decimate : int, optional
+        Divide the rate by this, after a low-pass filter. By default, wide-band data from Intan,
+        Open Ephys, Blackrock and NWB files are brought down to about 2 kHz, and no others.
 
     Returns
     -------
@@ -67,29 +79,106 @@ def open_signal(
         raise CortiframeError(f"--rate {rate_hz:g} must be a number of Hz above 0")
     if unit is not None and not uv_per_unit(unit):
         raise CortiframeError(f"--unit {unit!r} must be uV, mV or V")
+    if decimate is not None and not 1 <= decimate <= 1000:
+        raise CortiframeError(f"--decimate {decimate} must be from 1 to 1000")
     if not path.exists():
         raise CortiframeError(f"{path} does not exist; check the name")
-    if not path.is_file():
-        raise CortiframeError(f"{path} is not a file; name the recording itself")
-    if is_recording(path):
-        signal: Signal = open_recording(path)
-        if unit and uv_per_unit(unit) != 1:
-            raise CortiframeError(f"{path} states its unit, µV; leave out --unit {unit}")
-        signal = signal if channels is None else pick(signal, channels)
-    else:
-        try:
-            signal = _read(path, Request(channels, rate_hz, unit))
-        except CortiframeError as error:
-            raise CortiframeError(f"{path}: {error}") from error
+    request = Request(channels, rate_hz, unit, stream)
+    signal = _open_recording(path, request) if is_recording(path) else _open_file(path, request)
+    if events is not None:
+        add_event_table(signal, *table_and_column(events))
+    elif isinstance(signal, LazySignal):
+        for table in sidecars(path, "events")[:1]:
+            try:
+                add_event_table(signal, table)
+            except CortiframeError as error:
+                signal.notes.append(f"No events were read from {error}.")
+    if events is not None or isinstance(signal, LazySignal):
         restore_spans(signal)
-        if signal.positions_mm is None:
-            add_positions(signal, path)
-    if rate_hz is not None and not math.isclose(rate_hz, signal.rate_hz, rel_tol=1e-3):
-        raise CortiframeError(
-            f"{path} states its rate, {signal.rate_hz:g} Hz; leave out --rate {rate_hz:g}"
-        )
+        signal.notes += outside_notes(signal, signal.annotations)
+    is_wide_band = signal.metadata.get("format") in WIDE_BAND_FORMATS
+    if decimate is None and is_wide_band and signal.rate_hz >= decimation.WIDE_BAND_HZ:
+        decimate = decimation.usual_factor(signal.rate_hz)
+    if decimate and decimate > 1:
+        signal = decimation.decimated(signal, decimate)
+    if channels is None and isinstance(signal, LazySignal):
+        settings: dict[str, Any] = {
+            "unit": unit,
+            "events": events,
+            "stream": stream,
+            "decimate": decimate,
+        }
+        signal.reopen = partial(open_signal, path.absolute(), rate_hz=rate_hz, **settings)
     signal.path = path
     return signal
+
+
+def with_channels(signal: Signal, names: Sequence[str]) -> Signal:
+    """The signal; or, if it lacks some of `names` that its file has, those channels of the file.
+
+    A model must find the channels that it was trained on, even those that are left out by default.
+    """
+    lacks_some = not set(names) <= set(signal.channel_names)
+    if lacks_some and isinstance(signal, LazySignal) and signal.reopen:
+        with suppress(CortiframeError):
+            found = signal.reopen(channels=list(names))
+            if kept := [name for name in names if name in signal.left_out]:
+                found.notes.append(f"The model uses {some(kept)}, which is otherwise left out.")
+            return found
+    return signal
+
+
+def _open_recording(path: Path, request: Request) -> Signal:
+    """The rig's own files are never wrong about themselves."""
+    signal = open_recording(path)
+    if request.unit and uv_per_unit(request.unit) != 1:
+        raise CortiframeError(f"{path} states its unit, µV; leave out --unit {request.unit}")
+    if request.rate_hz and not math.isclose(request.rate_hz, signal.rate_hz, rel_tol=_SAME_RATE):
+        raise CortiframeError(
+            f"{path} states its rate, {signal.rate_hz:g} Hz; leave out --rate {request.rate_hz:g}"
+        )
+    if request.stream is not None:
+        raise CortiframeError(f"{path} has only one stream; leave out --stream")
+    return signal if request.channels is None else pick(signal, request.channels)
+
+
+def _open_file(path: Path, request: Request) -> LazySignal:
+    notes = []
+    for table in sidecars(path, "channels")[:1]:
+        try:
+            request = replace(request, described=read_channels(table))
+        except CortiframeError as error:
+            notes.append(f"No types of channel were read from {error}.")
+    try:
+        signal = read_file(path, request)
+        if request.stream is not None and "stream" not in signal.metadata:
+            raise CortiframeError("it has only one stream; leave out --stream")
+    except CortiframeError as error:
+        raise CortiframeError(f"{path}: {error}") from error
+    if request.rate_hz and not math.isclose(request.rate_hz, signal.rate_hz, rel_tol=_SAME_RATE):
+        _overrule_rate(signal, request.rate_hz)
+    drop_opening_zeros(signal)
+    bad = [name for name, row in request.described.items() if row.bad]
+    signal.notes += notes + bad_notes(bad, signal.channel_names)
+    if request.described and (
+        odd := [n for n in signal.channel_names if n not in request.described]
+    ):
+        signal.notes.append(f"The channels.tsv beside it does not list {some(odd)}.")
+    if signal.positions_mm is None:
+        add_positions(signal, sidecars(path, "electrodes"))
+    return signal
+
+
+def _overrule_rate(signal: Signal, rate_hz: float) -> None:
+    stretch = signal.rate_hz / rate_hz
+    signal.notes.append(
+        f"The stated rate, {signal.rate_hz:g} Hz, is overruled by --rate {rate_hz:g}. "
+        "Nothing is resampled, and the file's events stay on their samples."
+    )
+    signal.rate_hz = float(rate_hz)
+    signal.annotations = [
+        Annotation(a.onset_s * stretch, a.duration_s * stretch, a.text) for a in signal.annotations
+    ]
 
 
 def as_signal(source: Any) -> Signal:
@@ -116,39 +205,11 @@ def as_signal(source: Any) -> Signal:
         )
     from cortiframe.files.formats.through_mne import from_raw
 
-    signal = from_raw(source, Request())
-    restore_spans(signal)
+    def opened(channels: Selection | None) -> LazySignal:
+        signal = from_raw(source, Request(channels))
+        restore_spans(signal)
+        return signal
+
+    signal = opened(None)
+    signal.reopen = opened
     return signal
-
-
-def parts_of(path: Path) -> list[Path]:
-    """A file and its companions, in the formats that take several files."""
-    header = _COMPANIONS.get(path.suffix.lower(), path.suffix.lower())
-    endings = [ending for ending, owner in _COMPANIONS.items() if owner == header]
-    return [path, *map(path.with_suffix, [header, *endings] if endings else [])]
-
-
-def _read(path: Path, request: Request) -> Signal:
-    with path.open("rb") as file:
-        magic = file.read(8)
-    if not magic:
-        raise CortiframeError("it is empty and holds no signals")
-    ending = path.suffix.lower()
-    name = next((r for end, r in _READERS.items() if path.name.lower().endswith(end)), None)
-    if name is None and magic in (EDF_MAGIC, BDF_MAGIC):
-        name = "edf"
-    elif ending in (".edf", ".bdf"):
-        raise CortiframeError(f"it does not start as {ending} files do; check what wrote it")
-    elif ending in _COMPANIONS:
-        header = path.with_suffix(_COMPANIONS[ending])
-        if not header.is_file():
-            raise CortiframeError(f"it cannot be read without its header; add {header.name}")
-        return _read(header, request)
-    if name is None:
-        raise CortiframeError(
-            "it is in no format that cortiframe reads; use a recording, or one of "
-            + " ".join([".edf", ".bdf", *_READERS])
-        )
-    module = "text.reader" if name == "text" else f"formats.{name}"
-    reader = getattr(import_module(f"cortiframe.files.{module}"), f"read_{name}")
-    return reader(path, request)

@@ -159,8 +159,8 @@ def _montage(name: str) -> dict[str, Floats]:
 
 
 def _key(name: str) -> str:
-    """`EEG Fp1-Ref` and `Fp1.` are both `fp1`."""
-    key = re.sub(r"^eeg[ _-]+|-(ref|le|avg?|[am][12])$|[. ]+$", "", name.strip().lower())
+    """`EEG Fp1-Ref`, `RAW_Fp1` and `Fp1.` are all `fp1`."""
+    key = re.sub(r"^(eeg|raw)[ _.-]+|-(ref|le|avg?|[am][12])$|[. ]+$", "", name.strip().lower())
     return _OLD_NAMES.get(key, key)
 
 

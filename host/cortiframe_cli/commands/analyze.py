@@ -27,6 +27,9 @@ def analyze(
     mains: options.Mains = "auto",
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     reference: Annotated[str | None, _set("average|LIST", "Re-reference to their mean.")] = None,
     spatial_low_pass: Annotated[Number, _set("CYCLES/MM", "Spatial low-pass cut-off.")] = None,
     spatial_high_pass: Annotated[Number, _set("CYCLES/MM", "Spatial high-pass cut-off.")] = None,
@@ -73,7 +76,7 @@ def analyze(
     from cortiframe.analysis._batch import tables_written
     from cortiframe.files import open_signal
 
-    protect_inputs(files, tables_written(files, out))
+    protect_inputs(files, tables_written(files, out), events)
     criteria = _given(
         method=cone_method,
         step_ms=cone_step_ms,
@@ -110,7 +113,9 @@ def analyze(
         overwrite=overwrite,
     )
     settings["mains"] = options.parse_mains(mains)
-    reading = _given(channels=channels, rate_hz=rate, unit=unit)
+    reading = _given(
+        channels=channels, rate_hz=rate, unit=unit, events=events, stream=stream, decimate=decimate
+    )
     with console.progress() as settings["progress"]:
         if len(files) > 1 or scheduler:
             where = _given(jobs=jobs, scheduler=scheduler)

@@ -37,17 +37,34 @@ def calibrate(
     ] = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model that aims at a rhythm's phase, or finds its bursts, with no labels."""
     from cortiframe import classification
     from cortiframe.files import open_signal
+    from cortiframe.files.levels import check_counts
 
     passed = (options.parse_bands([band]) or [])[0]
-    protect_inputs(files, [out])
+    protect_inputs(files, [out], events)
     check_new(out, overwrite=overwrite)
-    signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
+    signals = [
+        open_signal(
+            file,
+            channels=channels,
+            rate_hz=rate,
+            unit=unit,
+            events=events,
+            stream=stream,
+            decimate=decimate,
+        )
+        for file in files
+    ]
+    for signal in signals:
+        check_counts(signal)
     with console.progress() as progress:
         model = classification.calibrate(
             signals,

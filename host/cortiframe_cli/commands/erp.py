@@ -40,12 +40,16 @@ def erp(
     layout: options.Layout = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Average the responses to each label, and measure them trial by trial, with controls."""
     from cortiframe import evoked
+    from cortiframe._core.labels import typed_labels
     from cortiframe.evoked._erp import FILES
     from cortiframe.evoked.response import DEFAULT_WINDOW
     from cortiframe.files import open_signal
@@ -62,8 +66,17 @@ def erp(
         "title": file.name,
     }
     names = options.parse_labels(labels)
-    protect_inputs([file], [out / name for name in FILES])
-    signal = open_signal(file, channels=channels, rate_hz=rate, unit=unit)
+    protect_inputs([file], [out / name for name in FILES], events)
+    signal = open_signal(
+        file,
+        channels=channels,
+        rate_hz=rate,
+        unit=unit,
+        events=events,
+        stream=stream,
+        decimate=decimate,
+    )
+    names = typed_labels(names, [signal])
     with console.progress() as progress:
         result = evoked.erp(signal, names, out, overwrite=overwrite, progress=progress, **settings)
     print_notes(result["notes"])

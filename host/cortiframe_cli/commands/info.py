@@ -16,6 +16,9 @@ def info(
     channels: options.Channels = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     layout: options.Layout = None,
     as_json: options.Json = False,
 ) -> None:
@@ -24,7 +27,9 @@ def info(
     from cortiframe.layout import layout_of
     from cortiframe.recording import Recording
 
-    signal, source = open_with_source(file, channels, rate, unit)
+    signal, source = open_with_source(
+        file, channels, rate, unit, events=events, stream=stream, decimate=decimate
+    )
     found = layout_of(signal, layout)
     result = describe(signal) | {"layout": str(found) if found else None}
     result["notes"] = [*signal.notes, *(found.notes if found else ())]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from cortiframe._core.spans import bridge, widen
+from cortiframe._core.spans import bridge, touches, widen
 from cortiframe._core.types import Array, Band, Mask
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import NEARBY_S
@@ -71,7 +72,14 @@ class Segments:
         beyond_s = max(1.0, NEARBY_S + settings.cones.window_ms / 2000)
         self._margin = reach + round(beyond_s * self.rate_hz) + 2
         longest = min(SEGMENT_S * self.rate_hz, _SEGMENT_VALUES / source.signal.n_channels)
-        self._count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
+        count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
+        cores = list(pairwise(at * source.n_samples // count for at in range(count + 1)))
+        # Those that lie deep within a gap hold nothing, and would only cost time.
+        self._cores = [
+            (start, stop)
+            for start, stop in cores[:-1]
+            if not start or touches(source.stretches, (start - self._margin, stop + self._margin))
+        ] + cores[-1:]
 
     def _reference_columns(self, reference: str | None, quality: ChannelQuality) -> Mask | None:
         if reference is None:
@@ -89,14 +97,10 @@ class Segments:
         return chosen[self._read]
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._cores)
 
     def __iter__(self) -> Iterator[Segment]:
-        return map(self.segment, range(self._count))
-
-    def segment(self, index: int) -> Segment:
-        start, stop = (at * self.source.n_samples // self._count for at in (index, index + 1))
-        return self.cut(start, stop)
+        return (self.cut(*core) for core in self._cores)
 
     def cut(self, start: int, stop: int) -> Segment:
         total = self.source.n_samples

@@ -7,7 +7,7 @@ import numpy as np
 
 from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array, Band
-from cortiframe._core.validation import MIN_RATE_HZ, check_stream
+from cortiframe._core.validation import MIN_RATE_HZ, check_gaps, check_stream
 from cortiframe.analysis._pipeline.cleaning import Segments
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import ConeTracker
@@ -30,8 +30,9 @@ class PreparedSignal:
     """The channels, bands and measures in use; `left_out` gives the reason for each that is not."""
 
     def __init__(self, signal: Signal, settings: Settings) -> None:
-        # A slow file is still looked over; only the bands that do not fit are left out.
-        check_stream(signal.n_channels, max(signal.rate_hz, MIN_RATE_HZ))
+        # Any rate will do: a high one is lowered, and bands that a low one lacks are left out.
+        check_stream(signal.n_channels, MIN_RATE_HZ)
+        check_gaps(signal)
         if signal.n_samples < _LEAST_SAMPLES:
             raise CortiframeError(f"{signal.n_samples} samples are too few to analyse")
         start_s = max(settings.show_s or 0, settings.baseline_s[0] if settings.baseline_s else 0)

@@ -11,12 +11,12 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cortiframe._core.types import Counts, Floats
+from cortiframe._core.types import Array, Counts, Floats
 from cortiframe.errors import CortiframeError
 from cortiframe.files import channels as ch
-from cortiframe.files.events import trigger_events
+from cortiframe.files import levels
+from cortiframe.files.channel_kinds import COUNTER, TRIGGER
 from cortiframe.files.formats.edf_header import (
     ANNOTATION_LABELS,
     BDF_MAGIC,
@@ -24,11 +24,14 @@ from cortiframe.files.formats.edf_header import (
     number,
     position_in,
 )
-from cortiframe.files.lazy_signals import LazySignal, Timeline, pieces, step_for
-from cortiframe.signals import DEFAULT_UV_PER_COUNT, Annotation, Signal
+from cortiframe.files.lazy_signals import LazySignal, Timeline, pieces
+from cortiframe.files.timing import FLAGS, find_timing, flagged_rows
+from cortiframe.files.triggers import keep_apart, read_line
+from cortiframe.signals import DEFAULT_UV_PER_COUNT, Annotation
 
 # A time-stamped annotation list: onset, perhaps a duration, then texts.
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_PAUSE_S = 0.02
 
 
 class _Records:
@@ -71,6 +74,16 @@ class _Records:
                 file.seek(start + record * self.n_bytes)
                 yield file.read(self.sizes[index] * self.width)
 
+    def is_status(self, index: int) -> bool:
+        return self.width == 3 and self.header.signals[index]["label"].lower() == "status"
+
+    def values_of(self, index: int) -> Iterator[Array]:
+        """One signal's part of each record, in its own unit."""
+        gain, offset = self.calibration(index)
+        for digital in map(self.decode, self.bytes_of(index)):
+            # Above its 16 trigger bits, BioSemi's status word holds the amplifier's state.
+            yield digital & 0xFFFF if self.is_status(index) else digital * gain + offset
+
     def rate_hz(self, index: int) -> float:
         return float(self.sizes[index] / self.seconds)
 
@@ -83,7 +96,7 @@ class _Records:
         return gain, low - first * gain
 
 
-def read_edf(path: Path, request: ch.Request) -> Signal:
+def read_edf(path: Path, request: ch.Request) -> LazySignal:
     records = _Records(path)
     fields = records.header.signals
     lists = [i for i, signal in enumerate(fields) if signal["label"] in ANNOTATION_LABELS]
@@ -97,7 +110,7 @@ def read_edf(path: Path, request: ch.Request) -> Signal:
     if records.seconds <= 0:
         raise CortiframeError("its header is damaged: a record lasts no time, so it has no rate")
     notes = _check_length(records)
-    channels = _channels(records, indices, request.unit)
+    channels = _channels(records, indices, request)
     columns, left_out = ch.choose(channels, request.channels)
     chosen, kept = [channels[i] for i in columns], [indices[i] for i in columns]
     rates = sorted({records.rate_hz(i) for i in kept})
@@ -107,16 +120,31 @@ def read_edf(path: Path, request: ch.Request) -> Signal:
     rate_hz, size = rates[0], records.sizes[kept[0]]
 
     annotations, starts_s = _annotations(records, lists)
-    discontinuous = records.header.file["variant"][3:5] == "+D"
-    breaks = _breaks(starts_s, records.count, size, rate_hz) if discontinuous else []
-    timeline = Timeline(records.count * size, breaks)
-    for index, channel in zip(indices, channels, strict=True):
-        if channel.unusable == ch.TRIGGER:
-            events = trigger_events(_codes(records, index), records.rate_hz(index))
-            annotations += timeline.place(events, rate_hz)
+    variant = records.header.file["variant"][3:5]
+    usable = {i: c for i, c in zip(indices, channels, strict=True) if not c.unusable}
+    helpers = {
+        channel.aside: np.rint(np.concatenate(list(records.values_of(i))))
+        for i, channel in usable.items()
+        if channel.aside in (COUNTER, *FLAGS) and records.sizes[i] == size
+    }
+    if variant == "+D":
+        breaks = _breaks(starts_s, records.count, size, rate_hz)
+    elif breaks := _pauses(starts_s, size, rate_hz):
+        notes.append("It is marked as continuous, but its records' times show pauses, now gaps.")
+    by_counter = [] if breaks else find_timing(rate_hz, None, helpers.get(COUNTER)).breaks
+    timeline = Timeline(records.count * size, breaks or by_counter)
+    flagged, flag_notes = flagged_rows({role: helpers[role] for role in FLAGS if role in helpers})
+    lines = [
+        read_line(channel.name, records.values_of(i), records.rate_hz(i), whole=True)
+        for i, channel in usable.items()
+        if channel.aside == TRIGGER
+    ]
+    annotations = timeline.place(annotations, rate_hz) if by_counter else annotations
+    annotations += timeline.place(keep_apart(lines), rate_hz)
 
     scales = np.array([channel.uv_per_unit for channel in chosen])
     gains, offsets = np.array([records.calibration(i) for i in kept]).T * scales
+    peaks = np.abs(gains) * 2 ** (8 * records.width - 1) + np.abs(offsets)
     where = np.arange(size)[:, None] + np.array(records.offsets)[kept]
 
     def read(start: int, stop: int) -> Floats:
@@ -135,13 +163,14 @@ def read_edf(path: Path, request: ch.Request) -> Signal:
         rate_hz=rate_hz,
         n_samples=timeline.n_samples,
         annotations=annotations,
-        gaps=timeline.gaps,
-        uv_per_count=_step(gains, offsets, records.width),
+        gaps=timeline.gaps + timeline.spans(flagged),
+        uv_per_count=_step(gains, offsets, peaks, records.width),
     )
     signal.left_out = left_out
-    signal.notes = notes + ch.unit_notes(chosen, request.unit)
+    signal.notes = notes + ch.unit_notes(chosen, request.unit) + flag_notes
+    signal.notes += levels.size_notes(signal, levels.typical(scales))
+    signal.notes += [note for line in lines for note in line.notes]
     signal.positions_mm = _positions([fields[i]["transducer"] for i in kept])
-    variant = records.header.file["variant"][3:5]
     family = "BDF" if records.width == 3 else "EDF"
     signal.metadata["format"] = family + (variant if variant in ("+C", "+D") else "")
     if start_time := records.header.start_time():
@@ -162,17 +191,18 @@ def _check_length(records: _Records) -> list[str]:
     ]
 
 
-def _channels(records: _Records, indices: list[int], unit: str | None) -> list[ch.Channel]:
+def _channels(records: _Records, indices: list[int], request: ch.Request) -> list[ch.Channel]:
     fields = [records.header.signals[i] for i in indices]
     # The micro sign, as UTF-8 and Shift JIS write it.
     units = [re.sub("\xc2\xb5|\xce\xbc|\x83\xca", "u", signal["unit"]) for signal in fields]
     channels = ch.named_channels([signal["label"] for signal in fields], units)
     for index, channel in zip(indices, channels, strict=True):
-        if not records.sizes[index] or not (channel.unusable or records.calibration(index)[0]):
+        is_status = records.is_status(index)
+        if not records.sizes[index] or not (is_status or records.calibration(index)[0]):
             channel.unusable = "a dummy channel, with an empty range"
-    ch.classify(channels, unit)
+    ch.classify(channels, request.unit, request.described)
     pairs = [(c, records.rate_hz(i)) for c, i in zip(channels, indices, strict=True)]
-    pairs = [(c, rate) for c, rate in pairs if not (c.unusable or c.aside)]
+    pairs = [(c, rate) for c, rate in pairs if c.is_listed]
     votes = Counter(rate for _, rate in pairs)
     main = max(votes, key=lambda rate: (votes[rate], rate), default=0.0)
     for channel, rate in pairs:
@@ -219,15 +249,16 @@ def _breaks(starts_s: Floats, count: int, size: int, rate_hz: float) -> list[tup
     return breaks
 
 
-def _codes(records: _Records, index: int) -> Iterator[NDArray[np.generic]]:
-    gain, offset = records.calibration(index)
-    for data in records.bytes_of(index):
-        digital = records.decode(data)
-        # Above its 16 trigger bits, BioSemi's status word holds the amplifier's state.
-        yield digital & 0xFFFF if records.width == 3 else np.rint(digital * gain + offset)
+def _pauses(starts_s: Floats, size: int, rate_hz: float) -> list[tuple[int, int]]:
+    """Breaks in a file that claims to have none. Such files round their times more freely."""
+    late = np.diff(starts_s) * rate_hz - size
+    leeway = max(_PAUSE_S * rate_hz, 2)
+    if not (late > -leeway).all() or (len(late) > 2 and (late > leeway).all()):
+        return []  # these are not the records' times
+    return [((int(at) + 1) * size, round(late[at])) for at in np.flatnonzero(late > leeway)]
 
 
-def _step(gains: Floats, offsets: Floats, width: int) -> float:
+def _step(gains: Floats, offsets: Floats, peaks: Floats, width: int) -> float:
     """A 24-bit file with one scale keeps its counts; any other gets a step at least as fine."""
     gain = float(np.median(gains))
     if width == 3 and np.allclose(gains, gain, rtol=1e-6, atol=0) and np.abs(offsets).max() < gain:
@@ -235,7 +266,7 @@ def _step(gains: Floats, offsets: Floats, width: int) -> float:
             return DEFAULT_UV_PER_COUNT
         if gain > DEFAULT_UV_PER_COUNT:
             return gain
-    return step_for(float((np.abs(gains) * 2 ** (8 * width - 1) + np.abs(offsets)).max()))
+    return levels.count_step(peaks, peaks, levels.typical(np.abs(gains)))
 
 
 def _positions(transducers: list[str]) -> Floats | None:

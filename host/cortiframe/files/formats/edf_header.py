@@ -57,7 +57,9 @@ class Header:
             return data.strip().decode("latin-1").rstrip("\0 ")
 
         file = {name: field(width) for name, width in FILE_FIELDS.items()}
-        signals: list[dict[str, str]] = [{} for _ in range(int(number(file, "n_signals")))]
+        if not file["n_signals"].isdecimal():  # so at most 9999
+            raise CortiframeError(f"its header is damaged: it states {file['n_signals']!r} signals")
+        signals: list[dict[str, str]] = [{} for _ in range(int(file["n_signals"]))]
         for name, width in SIGNAL_FIELDS.items():
             for signal in signals:
                 signal[name] = field(width)

@@ -6,6 +6,10 @@ from contextlib import contextmanager
 from cortiframe.errors import CortiframeError
 
 
+class UnknownFormat(CortiframeError):
+    """No reader takes a file with this ending."""
+
+
 @contextmanager
 def reading(format_name: str) -> Iterator[None]:
     """Readers of binary formats fail on damage with errors of every type, so all are caught."""
@@ -18,6 +22,6 @@ def reading(format_name: str) -> Iterator[None]:
         raise CortiframeError(f"a file that belongs with it is missing: {missing}") from error
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise CortiframeError(
-            f"it cannot be read as {format_name} ({cause}); check that it is whole"
-        ) from error
+        needs_package = isinstance(error, ImportError) or "install" in cause
+        cure = "install what is missing" if needs_package else "check that it is whole"
+        raise CortiframeError(f"it cannot be read as {format_name} ({cause}); {cure}") from error

@@ -1,6 +1,7 @@
 """XDF, as LabRecorder writes it: one stream of samples, and every stream of markers."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,61 +10,54 @@ import numpy as np
 from cortiframe._core.text import some
 from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError, require
-from cortiframe.files.channels import TRIGGER, Channel, Request, named_channels
+from cortiframe.files.channel_kinds import BRAIN_TYPES
+from cortiframe.files.channels import Channel, Request, choose_stream, named_channels
 from cortiframe.files.formats.reader_errors import reading
-from cortiframe.files.lazy_signals import Timeline
+from cortiframe.files.lazy_signals import LazySignal
 from cortiframe.files.table import Table
-from cortiframe.signals import Annotation, Signal, default_names
+from cortiframe.files.timing import Clock, Timing
+from cortiframe.files.triggers import Line, read_line
+from cortiframe.signals import Annotation, default_names
 
-_BRAIN = ("eeg", "ecog", "ieeg", "seeg", "lfp", "exg")
+_MARKER_TYPE = re.compile(r"marker|event|trig|stim", re.IGNORECASE)
+_MOST_MARKERS_HZ = 20.0  # a stream of numbers that comes faster is a sensor, unless its type says
+_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL states units
 
 
-def read_xdf(path: Path, request: Request) -> Signal:
+def read_xdf(path: Path, request: Request) -> LazySignal:
     streams, damaged = _load(path)
-    sampled = [s for s in streams if not _is_markers(s) and len(s["time_stamps"])]
+    filled = [stream for stream in streams if len(stream["time_stamps"])]
+    sampled = [s for s in filled if not _is_markers(s)]
     if not sampled:
         raise CortiframeError("it holds no signals, only markers or empty streams")
-    stream = max(sampled, key=lambda s: _rank(s, request))
-    values, stamps = stream["time_series"], stream["time_stamps"]
-    rate_hz = float(_text(stream["info"], "nominal_srate"))
-    breaks = [
-        (int(row), missing)
-        for row, _ in stream["info"]["segments"][1:]
-        if (missing := round((stamps[row] - stamps[row - 1]) * rate_hz) - 1) > 0
-    ]
+    usual = max(range(len(sampled)), key=lambda index: _rank(sampled[index], request))
+    index, others = choose_stream([_name(s) for s in sampled], request.stream, usual)
+    stream = sampled[index]
+    values, stated_hz = stream["time_series"], _rate(stream)
 
     def read_rows(start: int, stop: int) -> Floats:
         return np.asarray(values[start:stop], dtype=np.float64)
 
-    signal = Table(read_rows, len(values), _channels(stream)).signal(request, rate_hz, breaks)
-    # A marker goes to the sample that was taken at its time, however the rate has drifted.
-    timeline = Timeline(len(values), breaks)
-    edges = [0, *(row + side for row, _ in breaks for side in (-1, 0)), len(values) - 1]
-    seconds = [timeline.sample_of(row) / rate_hz for row in edges]
-    for other in streams:
-        if _is_markers(other):
-            for stamp, row in zip(other["time_stamps"], other["time_series"], strict=True):
-                outside = stamp - np.clip(stamp, stamps[0], stamps[-1])
-                onset_s = float(np.interp(stamp, stamps[edges], seconds) + outside)
-                texts = (item if isinstance(item, str) else f"{item:.10g}" for item in row)
-                signal.annotations.append(Annotation(onset_s, 0.0, " ".join(texts)))
-        elif other is not stream:
-            signal.left_out[f"stream {_text(other['info'], 'name')}"] = "on a clock of its own"
-    signal.annotations.sort()
-    measured_hz = float(stream["info"]["effective_srate"])
-    name = _text(stream["info"], "name")
-    signal.metadata |= {"format": "XDF", "stream": name, "measured_rate_hz": measured_hz}
-    if abs(measured_hz / rate_hz - 1) > 1e-3:
-        signal.notes.append(
-            f"The stated rate, {rate_hz:g} Hz, is used; the time stamps give {measured_hz:g} Hz."
-        )
+    table = Table(read_rows, len(values), _channels(stream), request, loose=True)
+    clock = Clock("the time stamps", stream["time_stamps"], 1.0)
+    timing = table.timing(request.rate_hz or stated_hz or None, clock)
+    timing.rate_hz = stated_hz or timing.rate_hz  # `open_signal` overrules it, with a note
+    markers = [line for s in filled if _is_markers(s) for line in _lines(s, timing)]
+    signal = table.signal(timing, markers=markers)
+    signal.left_out |= others
+    signal.left_out |= {f"stream {_name(s)}": "empty" for s in streams if not len(s["time_stamps"])}
+    signal.metadata |= {
+        "format": "XDF",
+        "stream": _name(stream),
+        "measured_rate_hz": timing.measured_hz,
+    }
     if damaged:
         signal.notes.append(f"The file is damaged and was read in part: {some(damaged, 1)}")
     return signal
 
 
 def _load(path: Path) -> tuple[list[Any], list[str]]:
-    """The streams, and the errors that pyxdf logged and read on from."""
+    """The streams with their own stamps, and the errors that pyxdf logged and read on from."""
     pyxdf = require("pyxdf", "formats")
     errors: list[str] = []
 
@@ -75,8 +69,8 @@ def _load(path: Path) -> tuple[list[Any], list[str]]:
     logger = logging.getLogger("pyxdf.pyxdf")
     logger.addFilter(collect)
     try:
-        with reading("XDF"):
-            return pyxdf.load_xdf(str(path))[0], errors
+        with reading("XDF"):  # smoothing the stamps would hide short losses, and move markers
+            return pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0], errors
     finally:
         logger.removeFilter(collect)
 
@@ -91,16 +85,58 @@ def _text(node: Any, name: str) -> str:
     return str(_child(node, name) or "").strip()
 
 
+def _name(stream: Any) -> str:
+    return _text(stream["info"], "name")
+
+
+def _rate(stream: Any) -> float:
+    return float(_text(stream["info"], "nominal_srate"))
+
+
+def _delivered_hz(stream: Any) -> float:
+    stamps = stream["time_stamps"]
+    return (len(stamps) - 1) / (float(np.ptp(stamps)) or 1.0)
+
+
 def _is_markers(stream: Any) -> bool:
-    info = stream["info"]
-    return _text(info, "channel_format") == "string" or not float(_text(info, "nominal_srate"))
+    """Texts, numbers whose type says so, and whole numbers that come now and then."""
+    kind, values = _text(stream["info"], "type"), stream["time_series"]
+    if _text(stream["info"], "channel_format") == "string" or _MARKER_TYPE.search(kind):
+        return True
+    if kind.lower() in BRAIN_TYPES or _delivered_hz(stream) > (
+        _rate(stream) / 4 or _MOST_MARKERS_HZ
+    ):
+        return False
+    return bool((values == np.rint(values)).all())
+
+
+def _lines(stream: Any, timing: Timing) -> list[Line]:
+    """A marker goes to the sample that was taken at its own stamp."""
+    name, values = _name(stream), stream["time_series"]
+    onsets_s = timing.samples_at(stream["time_stamps"]) / (timing.rate_hz or 1.0)
+    is_sampled = _delivered_hz(stream) > max(_rate(stream) / 2, _MOST_MARKERS_HZ)
+    if isinstance(values, list) or not is_sampled:
+        texts = (" ".join(v if isinstance(v, str) else f"{v:.10g}" for v in row) for row in values)
+        pairs = zip(onsets_s.tolist(), texts, strict=True)
+        return [Line(name, [Annotation(onset_s, 0.0, text) for onset_s, text in pairs])]
+    lines = []  # a stream that samples trigger lines, whose events are their changes
+    for channel, column in zip(_channels(stream), values.T, strict=True):
+        line = read_line(name if values.shape[1] == 1 else channel.name, [column], 1.0)
+        ends_s = np.append(onsets_s, onsets_s[-1])
+        for at, event in enumerate(line.events):
+            start_s, stop_s = ends_s[
+                [round(event.onset_s), round(event.onset_s + event.duration_s)]
+            ]
+            line.events[at] = Annotation(float(start_s), float(stop_s - start_s), event.text)
+        lines.append(line)
+    return lines
 
 
 def _rank(stream: Any, request: Request) -> tuple[bool, bool, int]:
     """A stream with a channel that was asked for; else the largest one of brain signals."""
     asked = request.channels.split(",") if isinstance(request.channels, str) else request.channels
     named = any(channel.name in (asked or ()) for channel in _channels(stream))
-    return named, _text(stream["info"], "type").lower() in _BRAIN, stream["time_series"].size
+    return named, _text(stream["info"], "type").lower() in BRAIN_TYPES, stream["time_series"].size
 
 
 def _channels(stream: Any) -> list[Channel]:
@@ -108,14 +144,11 @@ def _channels(stream: Any) -> list[Channel]:
     described = (_child(stream["info"], "desc", "channels") or {}).get("channel", [])
     if len(described) != len(defaults):
         described = [None] * len(defaults)
+    units = [_text(node, "unit") for node in described]
     channels = named_channels(
         [_text(node, "label") or name for node, name in zip(described, defaults, strict=True)],
-        [_text(node, "unit") for node in described],
+        [_POWERS_OF_TEN.get(unit, unit) for unit in units],
     )
     for channel, node in zip(channels, described, strict=True):
-        kind = _text(node, "type")
-        if kind.lower() in ("stim", "trigger", "trg", "markers"):
-            channel.unusable = TRIGGER
-        elif kind and kind.lower() not in _BRAIN:
-            channel.aside = f"of type {kind}"
+        channel.kind = _text(node, "type")
     return channels

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cortiframe._core.validation import MAX_CHANNELS
 from cortiframe.errors import CortiframeError
+from cortiframe.files.channel_kinds import LABELS, TRIGGER, role_of
 from cortiframe.files.channels import uv_per_unit
 from cortiframe.files.text.decoding import (
     GROUPED,
@@ -21,16 +22,16 @@ from cortiframe.files.text.decoding import (
 )
 
 RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|s?rate(?:_hz)?|sfreq|fs)\b"
-    r"(?: ?[(\[](?P<before>k?hz)[)\]])?[\s:=,;\"]+(?P<number>\d[\d.,]*\d|\d) ?(?P<after>k?hz)?",
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling(?=:)|s?rate(?:_hz)?|sfreq|fs)\b"
+    r"(?: ?[(\[](?P<before>k?hz)[)\]])?[\s:=,;\"]+(?:eeg_)?"
+    r"(?P<number>\d[\d.,]*\d|\d) ?(?P<after>k?hz)?",
     re.IGNORECASE,
 )
 
 _LINES = 200
-_TOO_WIDE = (
-    f"its rows are too long for the limit of {MAX_CHANNELS} channels; "
-    "save one column for each channel and one row for each sample"
-)
+_TRANSPOSE = "transpose it, to one column for each channel and one row for each sample"
+_TOO_WIDE = f"its rows are too long for the limit of {MAX_CHANNELS} channels; {_TRANSPOSE}"
+_CLOCK = re.compile(r"\d:\d\d:\d\d")
 
 
 @dataclass(frozen=True)
@@ -70,23 +71,41 @@ def sniff(path: Path) -> Dialect:
         raise CortiframeError("it holds no signals: there is no table of numbers in it")
     numbered_header = len(starts) > 1 and _counts_columns(rows[starts[0]], rows[starts[1]])
     first = starts[numbered_header]
+    for n in (n for n in reversed(rows) if n < first):  # events may come before any sample
+        if len(rows[n]) < width or not _CLOCK.search(rows[n][0]) or any(rows[n][1 : width - 1]):
+            break
+        first = n
     above = [line for n, line in lines.items() if n < first]
     units = _cells_above(above, delimiter, width)
-    if units and _are_units(units):
+    if units and len(units) == width and _are_units(units):
         above.pop()
     else:
         units = None
     header = _cells_above(above, delimiter, width)
     if header:
         above.pop()
-    sample = [row for n, row in rows.items() if n >= first and len(row) == width]
+    spare = [""] * (len(header) - width if header else 0)
+    sample = [row + spare for n, row in rows.items() if n >= first and len(row) == width]
     if not sample:
         raise CortiframeError(f"line {first} has other cells than the lines before it; mend them")
     numeric = [_is_numeric(column) for column in zip(*sample, strict=True)]
+    if _has_channels_in_rows(sample, header, is_whole=len(lines) < _LINES):
+        raise CortiframeError(f"each of its rows seems to be a channel; {_TRANSPOSE}")
     columns = list(compress(zip(*sample, strict=True), numeric))
     return Dialect(
-        delimiter, _decimal(columns, delimiter), first, above, header, units, sample, numeric
+        delimiter, decimal_of(columns, delimiter), first, above, header, units, sample, numeric
     )
+
+
+def _has_channels_in_rows(
+    sample: list[list[str]], header: list[str] | None, is_whole: bool
+) -> bool:
+    """Long rows with no names above them, that each start with a name, or are few."""
+    width = len(sample[0])
+    if width < 100 or (header and not all(map(is_number, header[1:-1]))):
+        return False
+    names = {row[0] for row in sample if not is_number(row[0]) and not _CLOCK.search(row[0])}
+    return len(names) >= len(sample) or (is_whole and width > 2 * len(sample))
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[float, int]:
@@ -154,6 +173,8 @@ def _cells_above(above: list[str], delimiter: str, width: int) -> list[str] | No
     if len(cells) == width - 1 > 1:  # R names no row numbers; some rows end in a delimiter
         cells.append("")
     named = sum(map(bool, cells))
+    if len(cells) == width + 1 and (LABELS.fullmatch(cells[-1]) or role_of(cells[-1]) == TRIGGER):
+        return cells  # only the rows with an event have a cell for it
     return cells if len(cells) == width and (named > 1 or width == 1 or not cells[0]) else None
 
 
@@ -162,7 +183,8 @@ def _is_numeric(column: tuple[str, ...]) -> bool:
     return sum(map(is_number, filled)) >= len(filled) / 2
 
 
-def _decimal(columns: list[tuple[str, ...]], delimiter: str) -> str | None:
+def decimal_of(columns: list[tuple[str, ...]], delimiter: str) -> str | None:
+    """The decimal mark of these columns of cells. A mark that could be either is refused."""
     numbers = [cell for column in columns for cell in column if is_number(cell)]
     marks = set(map(decimal_mark, numbers))
     points = [c for c in numbers if decimal_mark(c) == "." and not GROUPED[","].fullmatch(c)]

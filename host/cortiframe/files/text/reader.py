@@ -1,66 +1,89 @@
-"""CSV and TSV as people save them, and the text files of OpenBCI and BrainFlow."""
+"""CSV and TSV as people save them, and the text files of headsets and boards."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
+from cortiframe.files import channel_kinds as kinds
 from cortiframe.files.channels import Request
-from cortiframe.files.events import trigger_events
-from cortiframe.files.lazy_signals import Timeline
+from cortiframe.files.headsets import headset_of
+from cortiframe.files.lazy_signals import LazySignal, Timeline
 from cortiframe.files.table import Table
-from cortiframe.files.text.columns import Columns, identify
+from cortiframe.files.text.columns import SECONDS, Columns, identify
+from cortiframe.files.text.decoding import to_number
 from cortiframe.files.text.dialect import sniff
 from cortiframe.files.text.rows import Rows
-from cortiframe.files.text.timing import Timing, from_counter, from_times
-from cortiframe.signals import Signal, default_names
+from cortiframe.files.timing import Timing
+from cortiframe.files.triggers import Line, read_line
+from cortiframe.signals import Annotation, default_names
 
 
-def read_text(path: Path, request: Request) -> Signal:
+def read_text(path: Path, request: Request) -> LazySignal:
     dialect = sniff(path)
     columns = identify(dialect)
-    if not any(channel.unusable is None for channel in columns.channels):
+    if not any(channel.is_listed for channel in columns.channels):
         raise CortiframeError("it holds no signals: no column has samples in it")
     rows = Rows(path, dialect, columns)
-    table = Table(rows.read, rows.count, columns.channels)
-    _set_aside_ramp(table, unnamed=dialect.header is None and columns.format == "text")
-    clock = _clock(table, columns, columns.rate_hz or request.rate_hz)
-    signal = table.signal(request, clock.rate_hz, clock.breaks)
-    timeline = Timeline(rows.count, clock.breaks)
-    for index in columns.events:
-        events = trigger_events(table.parts(index), signal.rate_hz, initial=0)
-        for event in timeline.place(events, signal.rate_hz):
-            signal.annotations.append(replace(event, text=rows.texts[int(event.text)]))
+    if dialect.header is None and columns.format == "text":
+        _count_from_second_column(rows, columns)
+    table = Table(rows.read, rows.count, columns.channels, request, loose=True)
+    timing = table.timing(request.rate_hz or columns.rate_hz, table.clock(SECONDS))
+    timing.rate_hz = columns.rate_hz or timing.rate_hz  # `open_signal` overrules it, with a note
+
+    def decode(name: str, pieces: Iterator[Floats], rate_hz: float) -> Line:
+        wired = kinds.role_of(name) == kinds.TRIGGER
+        return read_line(name, pieces, rate_hz, texts=rows.texts, from_zero=True, wired=wired)
+
+    signal = table.signal(timing, decode=decode)
+    timeline = Timeline(rows.count, timing.breaks)
+    for row, text in rows.between:
+        signal.annotations.append(Annotation(timeline.sample_of(row) / signal.rate_hz, 0.0, text))
+    if columns.dated_events:
+        signal.annotations += _dated_events(table, rows, columns, timing, signal.rate_hz)
     signal.annotations.sort()
-    signal.notes += columns.notes + rows.notes + clock.notes
+    signal.notes += columns.notes + rows.notes
     signal.metadata["format"] = columns.format
+    headset = headset_of([channel.name for channel in columns.channels])
+    if headset and headset.rates_hz and signal.rate_hz < min(headset.rates_hz) / 2:
+        signal.notes.append(
+            f"The headset takes at least {min(headset.rates_hz):g} samples a second, so these rows "
+            "are only snapshots and show no rhythm; set the app to record every sample."
+        )
     return signal
 
 
-def _set_aside_ramp(table: Table, *, unnamed: bool) -> None:
-    """A first column that alone climbs evenly is a time or an index, whatever its name."""
-    first, *others = table.channels
-    if first.unusable or not others or table.n_rows < 8:
+def _count_from_second_column(rows: Rows, columns: Columns) -> None:
+    """A first column that alone climbs evenly is a time or an index, and E1 is the next."""
+    if len(columns.channels) < 2 or rows.count < 8:
         return
-    steps = np.diff(np.nan_to_num(table.read_rows(0, min(table.n_rows, 1000))[:, :2]), axis=0)
+    steps = np.diff(np.nan_to_num(rows.read(0, min(rows.count, 1000))[:, :2]), axis=0)
     ramps = (steps.min(axis=0) > 0) & (steps.max(axis=0) / 2 <= steps.min(axis=0))
     if ramps[0] and not ramps[1]:
-        first.aside = "climbs evenly, as a time or an index does"
-        if unnamed:
-            names = ["column 1", *default_names(len(others))]
-            for channel, name in zip(table.channels, names, strict=True):
-                channel.name = name
+        names = ["column 1", *default_names(len(columns.channels) - 1)]
+        for channel, name in zip(columns.channels, names, strict=True):
+            channel.name, channel.other_name = channel.name if channel.other_name else name, name
 
 
-def _clock(table: Table, columns: Columns, rate_hz: float | None) -> Timing:
-    times = None if columns.time is None else table.column(columns.time)
-    if columns.format == "OpenBCI" and times is not None:
-        columns.time_unit_s = 1e-3 if times[0] > 1e11 else 1.0  # the Unix time, in ms or s
-    if columns.counter is not None:
-        times_s = None if times is None else times * (columns.time_unit_s or 1.0)
-        if clock := from_counter(table.column(columns.counter), times_s, rate_hz):
-            return clock
-    if times is None or columns.time is None:
-        return Timing(rate_hz)
-    return from_times(times, columns.channels[columns.time].name, columns.time_unit_s, rate_hz)
+def _number(text: str) -> float:
+    return to_number(text, None)
+
+
+def _dated_events(
+    table: Table, rows: Rows, columns: Columns, timing: Timing, rate_hz: float
+) -> Iterator[Annotation]:
+    """OpenViBE lists a row's codes, their times and their durations, each with `:` between."""
+    listed = np.column_stack([table.column(index) for index in columns.dated_events])
+    events = []
+    for row in np.flatnonzero(np.isfinite(listed[:, 0])):
+        codes, dates, durations = (rows.text_of(code).split(":") for code in listed[row])
+        try:
+            pairs = zip(map(_number, dates), map(_number, durations), strict=True)
+            events += [(*pair, code) for pair, code in zip(pairs, codes, strict=True)]
+        except ValueError:
+            raise CortiframeError(f"the events of sample {row + 1} lack their times") from None
+    onsets_s = timing.samples_at(np.array([event[0] for event in events])) / rate_hz
+    for onset_s, (_, duration_s, code) in zip(onsets_s.tolist(), events, strict=True):
+        yield Annotation(onset_s, float(np.nan_to_num(duration_s)), code)

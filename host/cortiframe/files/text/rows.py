@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
@@ -15,6 +16,7 @@ from cortiframe.files.lazy_signals import Read
 from cortiframe.files.text.columns import Columns
 from cortiframe.files.text.decoding import is_blank, is_comment, open_text, split, to_number
 from cortiframe.files.text.dialect import Dialect
+from cortiframe.files.triggers import FIRST_TEXT
 
 _BATCH_VALUES = 2**17
 _HELD_VALUES = 2**22  # a longer table waits in a temporary file
@@ -23,25 +25,34 @@ Line = tuple[int, str]
 
 
 class Rows:
-    """Text columns read as NaN. A cell of events reads as its text's place in `texts`."""
+    """Text columns read as NaN. A text among events reads as a code, which `text_of` turns back."""
 
     def __init__(self, path: Path, dialect: Dialect, columns: Columns) -> None:
         self._dialect, self._columns = dialect, columns
         self._width = len(dialect.numeric)
+        self._coded = columns.events + columns.dated_events
         self._numbers = [
-            i for i, numeric in enumerate(dialect.numeric) if numeric and i not in columns.events
+            i for i, numeric in enumerate(dialect.numeric) if numeric and i not in self._coded
         ]
-        self._codes = {"": 0}
-        self._n_empty = 0
-        time = columns.time
-        dated = time is not None and any(_seconds(row[time]) is not None for row in dialect.sample)
-        self._dates = time if dated else None
+        self._codes: dict[str, float] = {}
+        self._n_empty = self._n_parsed = 0
+        dated = (i for i in columns.times if any(":" in row[i] for row in dialect.sample))
+        has_numbers = any(dialect.numeric[i] for i in columns.times)
+        self._dates = None if has_numbers else next(dated, None)
         self.notes: list[str] = []
         self.count = 0
+        self._between: list[tuple[int, float]] = []
         self.read = self._store(map(self._parse, self._batches(path)))
         self.texts = list(self._codes)
+        #: Events that have a line to themselves, each with the row that follows it.
+        self.between = [(row, self.text_of(code)) for row, code in self._between]
         if self._n_empty:
             self.notes.append(f"{self._n_empty} empty rows among the samples were passed over.")
+
+    def text_of(self, code: float) -> str:
+        if code >= FIRST_TEXT:
+            return self.texts[int(code - FIRST_TEXT)]
+        return "" if np.isnan(code) else f"{code:.15g}"
 
     def _batches(self, path: Path) -> Iterator[list[Line]]:
         lines = self._lines(path)
@@ -72,18 +83,31 @@ class Rows:
         plain = self._plain_numbers(batch)
         if plain is not None:
             values[:, self._numbers] = plain
-        if plain is None or self._dates is not None or self._columns.events:
+        if plain is None or self._dates is not None or self._coded:
             for row, (number, line) in zip(values, batch, strict=True):
                 cells = self._cells(number, line)
                 if plain is None:
                     row[self._numbers] = [self._number(cells, i, number) for i in self._numbers]
-                for i in self._columns.events:
-                    row[i] = self._code(cells[i])
+                for i in self._coded:
+                    row[i] = self._code(cells[i]) if cells[i] else np.nan
                 if self._dates is not None:
                     seconds = _seconds(cells[self._dates])
                     row[self._dates] = (
                         self._number(cells, self._dates, number) if seconds is None else seconds
                     )
+        return self._without_event_lines(values)
+
+    def _without_event_lines(self, values: Floats) -> Floats:
+        """A line with a time, an event and no value is no sample."""
+        events, times = self._columns.events, self._columns.times
+        if events and times:
+            empty = np.isnan(values[:, [i for i in self._numbers if i not in times]]).all(axis=1)
+            codes = np.nan_to_num(values[:, events])
+            apart = empty & codes.any(axis=1)
+            for n, row in enumerate(np.flatnonzero(apart).tolist()):
+                self._between += [(self._n_parsed + row - n, code) for code in codes[row] if code]
+            values = values[~apart]
+        self._n_parsed += len(values)
         return values
 
     def _plain_numbers(self, batch: list[Line]) -> Floats | None:
@@ -92,12 +116,17 @@ class Rows:
         cuts = (
             len(line.split()) - 1 if delimiter == " " else line.count(delimiter) for line in lines
         )
-        if any(n != self._width - 1 for n in cuts) or any('"' in line for line in lines):
+        allowed = {self._width - 1, self._width - 1 - (self._width - 1 in self._coded)}
+        if not allowed.issuperset(cuts) or any('"' in line for line in lines):
             return None
         if self._dialect.decimal == ",":
             if any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
+        if delimiter != " ":  # empty cells, of which each pass fills every other
+            two, filled = delimiter * 2, f"{delimiter}nan{delimiter}"
+            lines = [f"{line.rstrip(chr(10))}{delimiter}" for line in lines]
+            lines = [line.replace(two, filled).replace(two, filled) for line in lines]
         try:
             separator = delimiter.strip(" ") or None
             return np.loadtxt(
@@ -124,13 +153,11 @@ class Rows:
                 f"{self._columns.channels[column].name}, which is no number; mend or empty it"
             ) from None
 
-    def _code(self, cell: str) -> int:
-        try:
-            value = to_number(cell, self._dialect.decimal)
-            cell = "" if value == 0 or np.isnan(value) else f"{value:.10g}"
-        except ValueError:
-            pass
-        return self._codes.setdefault(cell, len(self._codes))
+    def _code(self, cell: str) -> float:
+        with suppress(ValueError):
+            if not abs(value := to_number(cell, self._dialect.decimal)) >= FIRST_TEXT:
+                return value
+        return self._codes.setdefault(cell, FIRST_TEXT + len(self._codes))
 
     def _store(self, batches: Iterator[Floats]) -> Read:
         width, held = self._width, [np.empty((0, self._width))]
