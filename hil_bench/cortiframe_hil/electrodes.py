@@ -7,6 +7,7 @@ import numpy as np
 from cortiframe._core.mains_lines import MAINS_HZ
 from cortiframe._core.spans import merge_spans
 from cortiframe._core.types import Floats, Mask
+from cortiframe._core.validation import check_gaps
 from cortiframe.errors import CortiframeError
 from cortiframe.signals import Annotation, Signal
 from cortiframe.simulation import Simulator
@@ -26,6 +27,8 @@ class Electrodes:
         front_end: str = "ads1299",
         effects: Sequence[str] = (),
     ) -> None:
+        if isinstance(source, Signal):
+            check_gaps(source)
         self.source = source
         self.position = 0
         self.planted: list[Annotation] = []

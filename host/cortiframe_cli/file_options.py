@@ -1,6 +1,6 @@
 """What the commands that work on files share: arguments, notes, and the guard on their inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,6 +51,23 @@ def open_with_source(
     channels = None if later else channels
     source = open_signal(file, channels=channels, rate_hz=rate, unit=unit, **reading)
     return pick(source, later) if later else source, source
+
+
+def open_files(
+    files: Sequence[Path],
+    channels: str | None,
+    rate: float | None,
+    unit: str | None,
+    events: str | None,
+    stream: str | None,
+    decimate: int | None,
+) -> "list[Signal]":
+    from cortiframe.files import open_signal
+
+    if events and len(files) > 1:
+        print_notes([f"every file gets the events of {events}; for its own, add a NAME_events.tsv"])
+    reading: dict[str, Any] = {"events": events, "stream": stream, "decimate": decimate}
+    return [open_signal(f, channels=channels, rate_hz=rate, unit=unit, **reading) for f in files]
 
 
 def print_notes(notes: Iterable[str]) -> None:

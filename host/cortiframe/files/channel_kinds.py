@@ -28,14 +28,17 @@ LABELS = re.compile(
 _ROLES = {
     TRIGGER: (
         r"status|stim|sti ?\d+|dig dtrig|(trig(ger)?|trg|marker)s?([ _]?(\d+|channel|hardware))?"
-        r"|(din|ttl)[ _-]?\d+|ttl|stim markers|markervalueint|eeg\.markerhardware"
+        r"|(din|ttl)[ _-]?\d+|ttl|stim markers|marker ?value ?int|eeg[. ]marker ?hardware"
     ),
-    CLOCK: r".*time[ _]?stamps?(?![a-z]).*|(.*[ _.]|date|elapsed|lsl|unix|delta)?times?|time:.*",
+    CLOCK: (
+        r".*time[ _]?stamps?(?![a-z]).*|time:.*"
+        r"|(date|elapsed|lsl|unix|epoch|system|local|device|sample|delta)?[ _]?times?"
+    ),
     COUNTER: (
-        r"(eeg\.)?counter|(sample|packet|package|frame|seq(uence)?)s?"
+        r"(eeg[. ])?counter|(sample|packet|package|frame|seq(uence)?)s?"
         r"([ _]?(index|idx|id|count(er)?|n[or]|num(ber)?))?"
     ),
-    FILLED_IN: r"(eeg\.)?interpolated?",
+    FILLED_IN: r"(eeg[. ])?interpolated?",
     RECEIVED: r"validation ?indicator",
 }
 # Patterns for a word of the name: those that are sure, and those that also name depth electrodes

@@ -115,7 +115,7 @@ def _set_aside_by_kind(channels: Sequence[Channel], described: Mapping[str, Desc
             reason = (
                 guess if reason and reason != kinds.TRIGGER and guess in kinds.ROLES else reason
             )
-        elif headset and re.fullmatch(headset.eeg, channel.name):
+        elif headset and headset.is_eeg(channel.name):
             channel.kind, channel.unit, reason = "EEG", channel.unit or "uV", None
         else:
             reason = guess or ("no EEG input of the headset" if headset else None)

@@ -37,7 +37,7 @@ def _reason(values: Floats) -> str | None:
         return COUNTER
     rises = np.count_nonzero(steps > 0)
     if rises >= 7 and np.mean(steps < 0) < 0.02 and values[-1] - values[0] > 0.9 * np.ptp(values):
-        return CLOCK
+        return CLOCK if rises > 0.8 * len(steps) else "only climbs, as a time or a count does"
     small = whole and values.min() >= 0 and values.max() < 256
     if small and 1 < len(np.unique(values)) <= 8 and np.mean(steps != 0) < 0.1:
         return "holds only a few small whole numbers, as a flag or a code does"

@@ -1,6 +1,7 @@
 """Events from a table: a BIDS events.tsv, or any table of onset, duration and label."""
 
 import math
+import operator
 import re
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from cortiframe.files.events import add_events, from_program
 from cortiframe.files.text.columns import SECONDS
 from cortiframe.files.text.decoding import is_number, to_number
 from cortiframe.files.text.dialect import decimal_of
-from cortiframe.files.text.records import Records, read_records
+from cortiframe.files.text.records import Records, column_name, read_records
 from cortiframe.signals import Signal
 
 # The names that each column may have, in order of preference.
@@ -38,10 +39,7 @@ def add_event_table(signal: Signal, path: Path, column: str | None = None) -> No
     if not path.is_file():
         raise CortiframeError(f"the table of events {path} does not exist; check the name")
     table = read_records(path, lambda header: _find(header, _ONSET) is not None)
-    if table is None:
-        raise CortiframeError(
-            f"{path} has no column onset; give it a header such as onset,duration,label"
-        )
+    table = table or _without_header(path, signal.notes)
     onsets = _seconds(path, table, _ONSET, signal.rate_hz) or []
     durations = _seconds(path, table, _DURATION, signal.rate_hz)
     if durations is None and (ends := _seconds(path, table, _END, signal.rate_hz)):
@@ -59,6 +57,24 @@ def add_event_table(signal: Signal, path: Path, column: str | None = None) -> No
     add_events(signal, events, path.name)
     if undated := len(onsets) - len(events):
         signal.notes.append(f"Left out of {path.name}, with no onset: {counted(undated, 'row')}.")
+
+
+def _without_header(path: Path, notes: list[str]) -> Records:
+    """Rows of onset, duration and label; or of onset and label."""
+
+    def is_row(cells: list[str]) -> bool:
+        return 2 <= len(cells) <= 3 and all(is_number(c.replace("_", "-")) for c in cells[:-1])
+
+    table = read_records(path, is_row, keep_first=True)
+    cure = "give it a header such as onset,duration,label"
+    if table is None or table.rows[0][0] > 1:
+        raise CortiframeError(f"{path} has no column onset; {cure}")
+    table = table._replace(header=[*["onset", "duration"][: len(table.header) - 1], "label"])
+    onsets, durations = (_seconds(path, table, names, 1.0) for names in (_ONSET, _DURATION))
+    if onsets and durations and all(map(operator.le, onsets, durations)):
+        raise CortiframeError(f"the second column of {path} may be a duration or an end; {cure}")
+    notes.append(f"{path.name} has no header, and was read as {', '.join(table.header)}, in s.")
+    return table
 
 
 def _find(header: list[str], names: tuple[str, ...]) -> tuple[int, str] | None:
@@ -103,7 +119,7 @@ def _labels(path: Path, table: Records, column: str | None, notes: list[str]) ->
     """Each row's label, from the first column of labels that has one for it."""
     header = table.header
     if column is not None:
-        if (asked := re.sub(r"[\s_-]+", "_", column.lower())) not in header:
+        if (asked := column_name(column)) not in header:
             raise CortiframeError(f"{path} has no column {column}; it has {some(header, 12)}")
         columns = [header.index(asked)]
     else:
@@ -117,9 +133,13 @@ def _labels(path: Path, table: Records, column: str | None, notes: list[str]) ->
             f"No column of {path.name} is named label or trial_type; "
             f"--events {path.name}:COLUMN takes the labels from one of {some(others, 8)}."
         )
-    labels = []
-    for _, row in table.rows:
-        text = next((row[i] for i in columns if row[i].lower() not in _NOTHING), "event")
-        # A spreadsheet or pandas may have turned the code 1 into 1.0.
-        labels.append(re.sub(r"[.,]0+$", "", text) if is_number(text) else text)
-    return labels
+    texts = [
+        next((row[i] for i in columns if row[i].lower() not in _NOTHING), "")
+        for _, row in table.rows
+    ]
+    if unnamed := texts.count(""):
+        notes.append(
+            f"In {path.name}, {counted(unnamed, 'row')} with no label got the label event."
+        )
+    # A spreadsheet or pandas may have turned the code 1 into 1.0.
+    return [re.sub(r"^(-?\d+)\.0+$", r"\1", text) or "event" for text in texts]

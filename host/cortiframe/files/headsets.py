@@ -7,21 +7,24 @@ from typing import NamedTuple
 
 class Headset(NamedTuple):
     name: str
-    mark: str  #: a pattern for a column that tells this layout from others
+    marks: tuple[str, ...]  #: patterns for the columns that tell this layout from others
     eeg: str  #: a pattern for the columns that hold EEG, in µV
     rates_hz: tuple[float, ...] = ()  #: the rates that it can have, if they are few
 
+    def is_eeg(self, name: str) -> bool:
+        return _matches(self.eeg, name)
 
-_SITE = r"[A-Z][A-Za-z]{0,2}(\d+|z)h?"  # of the 10-05 system
+
+_SITE = r"([AFCTPOIMN]|[AFCTPO][FCTPOI]{1,2})(\d\d?|z)h?"  # of the 10-05 system
 
 HEADSETS = (
-    Headset("OpenBCI", r"EXG Channel 0", r"EXG Channel \d+"),
-    Headset("Mind Monitor", r"RAW_TP9", rf"RAW_{_SITE}", (220, 256, 500)),
-    Headset("Muse", r"Right AUX", _SITE, (220, 256, 500)),
-    Headset("Emotiv", r"EEG\.Counter", rf"EEG\.{_SITE}", (128, 256)),
-    Headset("Emotiv", r"INTERPOLATED|RAW_CQ", _SITE, (128, 256)),
-    Headset("Unicorn", r"Validation ?Indicator", rf"EEG ?\d|{_SITE}", (250,)),
-    Headset("Neurosity", r"Sample Count", _SITE, (250, 256)),
+    Headset("OpenBCI", ("EXG Channel 0",), r"EXG Channel \d+"),
+    Headset("Mind Monitor", ("RAW TP9",), rf"RAW {_SITE}", (220, 256, 500)),
+    Headset("Muse", ("TP9", "Right AUX"), _SITE, (220, 256, 500)),
+    Headset("Emotiv", ("EEG Counter",), rf"EEG {_SITE}", (128, 256)),
+    Headset("Emotiv", ("COUNTER", "INTERPOLATED"), _SITE, (128, 256)),
+    Headset("Unicorn", ("Counter", "Validation ?Indicator"), rf"EEG ?\d|{_SITE}", (250,)),
+    Headset("Neurosity", ("Sample Count", "CP3", "F5"), _SITE, (250, 256)),
 )
 
 _MOTION = [f"{sensor} {axis}" for sensor in ("Accelerometer", "Gyroscope") for axis in "XYZ"]
@@ -66,6 +69,11 @@ BRAINFLOW = {
 
 def headset_of(names: Sequence[str]) -> Headset | None:
     def has(pattern: str) -> bool:
-        return any(re.fullmatch(pattern, name) for name in names)
+        return any(_matches(pattern, name) for name in names)
 
-    return next((each for each in HEADSETS if has(each.mark) and has(each.eeg)), None)
+    return next((each for each in HEADSETS if all(map(has, (*each.marks, each.eeg)))), None)
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """In any case, and with a dot or an underscore for a space."""
+    return bool(re.fullmatch(pattern, re.sub("[._]", " ", name), re.IGNORECASE))

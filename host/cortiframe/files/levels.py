@@ -11,6 +11,7 @@ from cortiframe.signals import Signal
 
 _WINDOWS, _WINDOW = 8, 256
 _PLAUSIBLE_SD_UV = (0.2, 5000.0)
+_HEADROOM = 8
 _USUAL_SD_UV = 20.0
 _UNITS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
 
@@ -39,10 +40,10 @@ def typical(values: Floats) -> float:
 def count_step(peaks_uv: Floats, usual_uv: Floats, finest_uv: float) -> float:
     """The step at which every peak fits 24 bits, unless that would lose detail of `finest_uv`.
 
-    The step then fits the usual size of most channels, and larger values saturate as counts.
+    The step then leaves ample room for most channels, and larger values saturate as counts.
     """
     fitting = step_for(float(peaks_uv.max()))
-    while fitting > max(finest_uv, step_for(typical(usual_uv))):
+    while fitting > max(finest_uv, step_for(_HEADROOM * typical(usual_uv))):
         fitting /= 2
     return fitting
 
@@ -54,7 +55,8 @@ def size_notes(signal: Signal, uv_per_unit: float) -> list[str]:
         return []
     sds = {unit: sd / uv_per_unit * size for unit, size in _UNITS.items()}
     unit = min(sds, key=lambda unit: abs(np.log(sds[unit] / _USUAL_SD_UV)))
-    size = f"{sd / 1e3:.3g} mV, too large" if sd > 1 else f"{sd:.2g} µV, too small"
+    large = f"{sd / 1e3:.3g} mV" if sd < 1e6 else f"{sd / 1e6:.3g} V"
+    size = f"{large}, too large" if sd > 1 else f"{sd:.2g} µV, too small"
     cure = f"--unit {unit} makes it {sds[unit]:.3g} µV"
     if unit == "nV":
         cure = "the values may be a converter's counts, or --unit may be needed"
@@ -63,7 +65,9 @@ def size_notes(signal: Signal, uv_per_unit: float) -> list[str]:
 
 def saturation_notes(signal: Signal, peaks_uv: Floats) -> list[str]:
     limit_uv = 2**23 * signal.uv_per_count
-    over = [n for n, peak in zip(signal.channel_names, peaks_uv, strict=True) if peak > limit_uv]
+    over = [
+        n for n, peak in zip(signal.channel_names, peaks_uv, strict=True) if peak > 1.01 * limit_uv
+    ]
     note = f"{some(over)} can pass {limit_uv / 1e3:.4g} mV, far above the rest"
     return [f"{note}; a model takes such values as railed."] if over else []
 

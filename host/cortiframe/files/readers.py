@@ -62,6 +62,10 @@ def _of_file(path: Path) -> tuple[Path, str]:
         name = "edf"
     elif ending in (".edf", ".bdf"):
         raise CortiframeError(f"it does not start as {ending} files do; check what wrote it")
+    elif ending == ".dat":  # the samples of several formats, each with a header beside them
+        headers = (*map(path.with_suffix, (".vhdr", ".lay")), *path.parent.glob("info.rh[ds]"))
+        if header := next(filter(Path.is_file, headers), None):
+            return _of_file(header)
     elif ending in _COMPANIONS and not magic.startswith(_NIHON_KOHDEN):
         header = path.with_suffix(_COMPANIONS[ending])
         if not header.is_file():

@@ -42,11 +42,14 @@ def follow(times_s: Floats, samples: Floats) -> Stamps:
     least = _MOST_SLIPPED if slips else 0.5
     if _are_even(steps / counts):
         jumps = steps > (counts + least) * period
-        period = _slope(samples, times_s, jumps) or period
+        period = _slope(samples, times_s, jumps, np.ones(len(samples), bool)) or period
         return Stamps(period, np.where(jumps, steps - counts * period, 0), 0.0, least * period)
     for _ in range(3):  # the period and the losses each sharpen the other
-        lost_s, jitter_s = _losses(times_s - times_s[0] - samples * period, period, least)
-        period = _slope(samples, times_s, lost_s > 0) or period
+        lateness = times_s - times_s[0] - samples * period
+        delays = _delays(lateness, period)
+        jitter_s = float(np.quantile(delays, 0.9))
+        lost_s = _losses(lateness, period, jitter_s, least * period)
+        period = _slope(samples, times_s, lost_s > 0, delays <= 2 * jitter_s) or period
     return Stamps(period, lost_s, jitter_s, least * period + 1.25 * jitter_s)
 
 
@@ -75,29 +78,37 @@ def _are_even(steps: Floats) -> bool:
     typical = np.median(steps)
     if not steps.min() > 0.6 * typical > 0:
         return False
-    long = steps[steps > 1.5 * typical] / typical
-    if len(long) > 0.1 * len(steps) + 1:
-        return False
-    return len(long) < 0.005 * len(steps) + 2 or bool(np.median(abs(long - np.rint(long))) < 0.2)
+    rows = np.flatnonzero(steps > 1.5 * typical)
+    if len(rows) < 0.005 * len(steps) + 2:
+        return True
+    # Losses come at no fixed interval. The ends of chunks that are stamped at a wrong rate do.
+    apart, long = np.diff(rows), steps[rows] / typical
+    is_regular = np.mean(apart == np.median(apart)) > 0.9 and np.median(long) < 2.5
+    is_whole = np.median(np.abs(long - np.rint(long))) < 0.2
+    return bool(len(rows) < 0.1 * len(steps) and is_whole and not is_regular)
 
 
-def _slope(samples: Floats, times_s: Floats, cuts: Mask) -> float:
-    """The period that fits best, with an offset of its own for each stretch between cuts."""
-    stretch = np.r_[0, np.cumsum(cuts)]
+def _slope(samples: Floats, times_s: Floats, cuts: Mask, used: Mask) -> float:
+    """The period that fits the `used` rows best, with an offset for each stretch between cuts."""
+    stretch = np.r_[0, np.cumsum(cuts)][used]
+    sizes = np.maximum(np.bincount(stretch), 1)
     x, y = (
-        values - (np.bincount(stretch, values) / np.bincount(stretch))[stretch]
-        for values in (samples, times_s - times_s[0])
+        values - (np.bincount(stretch, values) / sizes)[stretch]
+        for values in (samples[used], times_s[used] - times_s[0])
     )
     return max(float(x @ y / (x @ x)), 0.0) if x.any() else 0.0
 
 
-def _losses(lateness: Floats, period_s: float, least: float) -> tuple[Floats, float]:
+def _delays(lateness: Floats, period_s: float) -> Floats:
+    """How far lateness falls after each row. A loss never makes it fall, so this is jitter alone."""
     from scipy.ndimage import minimum_filter1d
 
     width = min(_window(period_s), len(lateness))
-    # A loss never makes lateness fall, so its falls measure the jitter alone.
-    ahead = minimum_filter1d(lateness, width, mode="nearest", origin=-(width // 2))
-    jitter = float(np.quantile(lateness - ahead, 0.9))
+    return lateness - minimum_filter1d(lateness, width, mode="nearest", origin=-(width // 2))
+
+
+def _losses(lateness: Floats, period_s: float, jitter: float, least_s: float) -> Floats:
+    width, lateness = _window(period_s), lateness.copy()
     rises, lost_s = np.diff(lateness), np.zeros(len(lateness) - 1)
     for row in np.flatnonzero(rises > period_s / 2 + 1.25 * jitter).tolist():
         before = lateness[max(row + 1 - width, 0) : row + 1]
@@ -106,7 +117,7 @@ def _losses(lateness: Floats, period_s: float, least: float) -> tuple[Floats, fl
         # Later losses only raise the rest, so the floor is sought among one window's lowest.
         lowest = np.sort(after)[:width]
         shift = float(np.quantile(lowest, _FLOOR) - np.quantile(before, _FLOOR))
-        if least * period_s + jitter / 2 < shift < rises[row] + jitter + period_s / 2:
+        if least_s + jitter / 2 < shift < rises[row] + jitter + period_s / 2:
             lost_s[row] = shift
             before += shift
-    return lost_s, jitter
+    return lost_s

@@ -71,7 +71,7 @@ class Table:
         for whole, part in pairwise(clocks):  # Emotiv gives the milliseconds a column of their own
             if (whole.unit_s, part.unit_s) == (1, 1e-3) and part.times.max() < 1000:
                 whole.times += part.times / 1000
-        return max(clocks, key=lambda clock: clock.times[-1] > clock.times[0], default=None)
+        return max(clocks, key=lambda c: np.nansum(np.diff(c.times)) > 0, default=None)
 
     def timing(self, rate_hz: float | None, clock: Clock | None) -> Timing:
         """By a clock, and by the column that counts samples best, if one does."""

@@ -116,6 +116,9 @@ def _counted_losses(counter: Floats) -> tuple[Floats, float] | None:
     if not (stride := counter_stride(counter)):
         return None
     steps = np.nan_to_num(np.diff(counter), nan=stride)
+    # One stray value is no loss, if its neighbours are two strides apart.
+    for at in np.flatnonzero((steps[:-1] != stride) & (steps[:-1] + steps[1:] == 2 * stride)):
+        steps[at : at + 2] = stride
     size = np.nanmax(counter) - np.nanmin(counter) + stride
     if (steps < 0).any() and (size <= 256 or np.log2(size).is_integer()):
         return np.maximum(steps % size // stride - 1, 0), size / stride
@@ -132,8 +135,13 @@ def _seconds(clock: Clock, timing: Timing) -> Floats | None:
         timing.notes.append(f"{name[0].upper()}{name[1:]} {what}, {outcome}.")
 
     if not (known := np.isfinite(times)).all():
-        fault(f"has no time for sample {known.argmin() + 1}", "and was not used")
-        return None
+        if known.mean() < 0.9:
+            fault(f"has no time for sample {known.argmin() + 1}", "and was not used")
+            return None
+        timing.notes.append(f"There is no time for sample {known.argmin() + 1} in {name}.")
+        rows = np.arange(len(times))
+        usual = stamps.rough_period(times[known])
+        times = np.interp(rows, rows[known], times[known] - rows[known] * usual) + rows * usual
     if len(times) < 2 or (period := stamps.rough_period(times)) <= 0:
         fault("does not run forward", "and was not used")
         return None

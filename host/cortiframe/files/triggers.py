@@ -15,7 +15,8 @@ from cortiframe.signals import Annotation
 FIRST_TEXT = 2.0**50  # from here up, a code stands for a text
 
 _SETTLING_S = 0.001  # within this, or one sample, all the bits of a port have changed
-_SINGLE_PORT = re.compile(r"\D*|sti ?(014|101)", re.IGNORECASE)
+_BRIEF_S = 0.25  # a code that lasts longer may be a state, between which there is another
+_PORT = re.compile(r"\D*(status|trig|trg|mark|stim|event|label|class)\D*|sti ?(014|101)", re.I)
 _NOISE_SDS = 8  # an analogue pulse stands this far out of the noise
 
 
@@ -45,7 +46,7 @@ def read_line(
     and has no idle level or late bits. `whole` codes were stored only to the nearest step.
     """
     edges, codes = _runs(pieces)
-    line = Line(name, [], is_port=bool(_SINGLE_PORT.fullmatch(name)))
+    line = Line(name, [], is_port=bool(_PORT.fullmatch(name)))
     if codes.max(initial=0) < FIRST_TEXT and _is_analogue(edges, codes):
         edges, codes = _runs([_pulses(np.repeat(codes, np.diff(edges)))])
         found = (
@@ -53,11 +54,12 @@ def read_line(
         )
         line.notes.append(f"{name} is an analogue signal rather than codes; it has {found}.")
     elif wired:
-        if whole and len(np.unique(np.rint(codes))) == len(np.unique(codes)):
+        is_apart = len(np.unique(np.rint(codes))) == len(np.unique(codes))
+        if (whole and is_apart) or np.allclose(codes, np.rint(codes), rtol=1e-6, atol=0):
             codes = np.rint(codes)
         if np.all((codes == np.rint(codes)) & (np.abs(codes) < FIRST_TEXT)):
             edges, bits = _settled(edges, codes.astype(np.int64), max(_SETTLING_S * rate_hz, 1))
-            codes = _from_idle(np.diff(edges), bits).astype(np.float64)
+            codes = _from_idle(np.diff(edges) / rate_hz, bits).astype(np.float64)
             if idle := np.unique(bits[codes == 0]).sum():
                 line.notes.append(f"{name} rests at {idle}, which was taken as no event.")
     runs = list(zip(edges.tolist(), edges[1:].tolist(), codes.tolist(), strict=False))
@@ -146,21 +148,23 @@ def _settled(edges: Array, bits: Array, most: float) -> tuple[Array, Array]:
     return edges[np.r_[keep, True]], bits[keep]
 
 
-def _from_idle(lengths: Array, bits: Array) -> Array:
+def _from_idle(lengths_s: Floats, bits: Array) -> Array:
     """Codes counted from the level that the line rests at, if that is not 0."""
     if len(bits) < 3:
         return bits
-    idle = int(_commonest(lengths, bits))
+    idle = int(_commonest(lengths_s, bits))
     resting = bits == idle
-    returns = resting[1:][~resting[:-1]]
-    if len(returns) > 1 and returns.mean() > 0.7 and lengths[resting].sum() > 0.7 * lengths.sum():
+    codes, returns = bits[~resting], resting[1:][~resting[:-1]]
+    is_wiring = idle < 0 or idle >= 15  # a smaller one may be the code of a state, such as rest
+    if (
+        (is_wiring or np.median(lengths_s[~resting]) <= _BRIEF_S)
+        and len(returns) > 1
+        and min(returns.mean(), lengths_s[resting].sum() / lengths_s.sum()) > 0.7
+    ):
         # Unplugged inputs stay high beside the code, and some lines signal by going low.
-        flipped = bits ^ idle
-        simpler = (
-            np.bitwise_count(flipped[~resting]).sum() <= np.bitwise_count(bits[~resting]).sum()
-        )
-        if idle > 0 and (simpler or (bits[~resting] == 0).all()):
-            return flipped
+        is_simpler = np.bitwise_count(codes ^ idle).sum() < np.bitwise_count(codes).sum()
+        if (is_wiring and is_simpler and idle > 0) or not codes.any():
+            return bits ^ idle
         return np.where(resting, 0, bits)
     unplugged = np.bitwise_and.reduce(bits) & 0xFF00
     return bits ^ unplugged if np.bitwise_count(unplugged) > 4 else bits

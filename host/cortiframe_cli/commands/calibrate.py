@@ -8,7 +8,7 @@ from typer import Argument, Option
 from cortiframe._core.bands import band_name
 from cortiframe._core.outputs import check_new
 from cortiframe_cli import console, options
-from cortiframe_cli.file_options import print_notes, protect_inputs
+from cortiframe_cli.file_options import open_files, print_notes, protect_inputs
 
 if TYPE_CHECKING:
     from cortiframe.classification import Model
@@ -45,24 +45,12 @@ def calibrate(
 ) -> None:
     """Fit a model that aims at a rhythm's phase, or finds its bursts, with no labels."""
     from cortiframe import classification
-    from cortiframe.files import open_signal
     from cortiframe.files.levels import check_counts
 
     passed = (options.parse_bands([band]) or [])[0]
     protect_inputs(files, [out], events)
     check_new(out, overwrite=overwrite)
-    signals = [
-        open_signal(
-            file,
-            channels=channels,
-            rate_hz=rate,
-            unit=unit,
-            events=events,
-            stream=stream,
-            decimate=decimate,
-        )
-        for file in files
-    ]
+    signals = open_files(files, channels, rate, unit, events, stream, decimate)
     for signal in signals:
         check_counts(signal)
     with console.progress() as progress:

@@ -169,6 +169,7 @@ def read_edf(path: Path, request: ch.Request) -> LazySignal:
     signal.left_out = left_out
     signal.notes = notes + ch.unit_notes(chosen, request.unit) + flag_notes
     signal.notes += levels.size_notes(signal, levels.typical(scales))
+    signal.notes += levels.saturation_notes(signal, peaks)
     signal.notes += [note for line in lines for note in line.notes]
     signal.positions_mm = _positions([fields[i]["transducer"] for i in kept])
     family = "BDF" if records.width == 3 else "EDF"

@@ -20,6 +20,7 @@ from cortiframe.files.triggers import Line, read_line
 from cortiframe.signals import Annotation, default_names
 
 _MARKER_TYPE = re.compile(r"marker|event|trig|stim", re.IGNORECASE)
+_SENSOR_TYPE = re.compile(r"gaze|eye|pupil|pos|mocap|motion|acc|gyr|ppg|heart|^hr|^rr|batt", re.I)
 _MOST_MARKERS_HZ = 20.0  # a stream of numbers that comes faster is a sensor, unless its type says
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL states units
 
@@ -99,22 +100,21 @@ def _delivered_hz(stream: Any) -> float:
 
 
 def _is_markers(stream: Any) -> bool:
-    """Texts, numbers whose type says so, and whole numbers that come now and then."""
+    """Texts, numbers whose type says so, and codes that come now and then."""
     kind, values = _text(stream["info"], "type"), stream["time_series"]
     if _text(stream["info"], "channel_format") == "string" or _MARKER_TYPE.search(kind):
         return True
-    if kind.lower() in BRAIN_TYPES or _delivered_hz(stream) > (
-        _rate(stream) / 4 or _MOST_MARKERS_HZ
-    ):
+    if kind.lower() in BRAIN_TYPES or _SENSOR_TYPE.search(kind):
         return False
-    return bool((values == np.rint(values)).all())
+    is_sparse = _delivered_hz(stream) <= (_rate(stream) / 4 or _MOST_MARKERS_HZ)
+    return is_sparse and bool(values.shape[1] == 1 or (values == np.rint(values)).all())
 
 
 def _lines(stream: Any, timing: Timing) -> list[Line]:
     """A marker goes to the sample that was taken at its own stamp."""
     name, values = _name(stream), stream["time_series"]
     onsets_s = timing.samples_at(stream["time_stamps"]) / (timing.rate_hz or 1.0)
-    is_sampled = _delivered_hz(stream) > max(_rate(stream) / 2, _MOST_MARKERS_HZ)
+    is_sampled = _rate(stream) and _delivered_hz(stream) > max(_rate(stream) / 2, _MOST_MARKERS_HZ)
     if isinstance(values, list) or not is_sampled:
         texts = (" ".join(v if isinstance(v, str) else f"{v:.10g}" for v in row) for row in values)
         pairs = zip(onsets_s.tolist(), texts, strict=True)

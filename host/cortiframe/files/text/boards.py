@@ -35,10 +35,12 @@ def board_header(dialect: Dialect) -> Board | None:
     if labels and len(labels[1].split()) == width:
         return Board("text", labels[1].split(), by_place)
     values = np.array([[_number(cell, dialect) for cell in row] for row in dialect.sample])
+    filled = width - (not any(row[-1] for row in dialect.sample))  # rows may end in a delimiter
     for whose, names in UNNAMED.items():
-        if len(names) == width and all(map(_fits, names, values.T)):
+        spare = [f"column {i + 1}" for i in range(len(names), width)]
+        if len(names) == filled and all(map(_fits, names, values.T)):
             note = f"The columns have no names, and were read as {whose}."
-            return Board("text", names, by_place, note)
+            return Board("text", names + spare, by_place, note)
     counter = values[:, 0]
     if width < 4 or not all(dialect.numeric) or unix_unit(values[-1, -2]) != 1:
         return None

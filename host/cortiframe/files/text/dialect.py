@@ -85,6 +85,7 @@ def sniff(path: Path) -> Dialect:
     if header:
         above.pop()
     spare = [""] * (len(header) - width if header else 0)
+    units = units and units + spare
     sample = [row + spare for n, row in rows.items() if n >= first and len(row) == width]
     if not sample:
         raise CortiframeError(f"line {first} has other cells than the lines before it; mend them")

@@ -36,9 +36,8 @@ class Rows:
         ]
         self._codes: dict[str, float] = {}
         self._n_empty = self._n_parsed = 0
-        dated = (i for i in columns.times if any(":" in row[i] for row in dialect.sample))
-        has_numbers = any(dialect.numeric[i] for i in columns.times)
-        self._dates = None if has_numbers else next(dated, None)
+        dated = (i for i in columns.times[:1] if any(":" in row[i] for row in dialect.sample))
+        self._dates = next(dated, None)
         self.notes: list[str] = []
         self.count = 0
         self._between: list[tuple[int, float]] = []
