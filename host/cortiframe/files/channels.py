@@ -101,10 +101,10 @@ def _set_aside_by_kind(channels: Sequence[Channel], described: Mapping[str, Desc
     """A channels.tsv comes first, then the file's own types, a headset's layout and the name."""
     names = [channel.name for channel in channels]
     headset = headset_of(names)
-    # Programs call every channel EEG when they know no better.
-    blanket = {c.kind.lower() for c in channels} - {*kinds.TRIGGER_TYPES} == {"eeg"}
+    # Programs call a channel EEG when they know no better, unless they type the body's others.
+    is_typed = any(c.kind.lower() in ("eog", "ecg", "emg", "ecog", "seeg") for c in channels)
     for channel, guess in zip(channels, kinds.by_names(names), strict=True):
-        if blanket and channel.kind.lower() == "eeg":
+        if not is_typed and channel.kind.lower() == "eeg":
             channel.kind = ""
         if row := described.get(channel.name):
             channel.unit = channel.unit if uv_per_unit(channel.unit) else row.unit or channel.unit
@@ -112,9 +112,8 @@ def _set_aside_by_kind(channels: Sequence[Channel], described: Mapping[str, Desc
                 channel.kind, channel.aside = row.kind, None
         if channel.kind:
             reason = kinds.by_type(channel.kind)
-            reason = (
-                guess if reason and reason != kinds.TRIGGER and guess in kinds.ROLES else reason
-            )
+            if reason not in (None, kinds.TRIGGER) and guess in kinds.ROLES:
+                reason = guess  # a type such as misc does not say what the channel is for
         elif headset and headset.is_eeg(channel.name):
             channel.kind, channel.unit, reason = "EEG", channel.unit or "uV", None
         else:

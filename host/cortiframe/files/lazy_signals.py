@@ -34,8 +34,8 @@ def step_for(peak_uv: float) -> float:
 class LazySignal(Signal):
     """A signal whose µV come from a function, which is never asked for an empty range."""
 
-    #: Opens the same source with other `channels`, unless the user has chosen them.
-    reopen: Callable[..., Signal] | None = None
+    reopen: Callable[..., Signal] | None = None  #: the same source, with other `channels`
+    is_chosen = False  #: the user named its channels
 
     def __init__(self, read: Read, **facts: Any) -> None:
         super().__init__(**facts)

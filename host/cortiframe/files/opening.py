@@ -3,17 +3,19 @@
 import math
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cortiframe._core.outputs import is_recording
 from cortiframe._core.text import some
 from cortiframe._core.types import PathLike
 from cortiframe.errors import CortiframeError
 from cortiframe.files import decimation
+from cortiframe.files.channel_kinds import by_names
 from cortiframe.files.channels import Request, Selection, bad_notes, uv_per_unit
 from cortiframe.files.electrodes import add_positions
 from cortiframe.files.event_table import add_event_table, table_and_column
@@ -84,15 +86,12 @@ def open_signal(
     if not path.exists():
         raise CortiframeError(f"{path} does not exist; check the name")
     request = Request(channels, rate_hz, unit, stream)
-    signal = _open_recording(path, request) if is_recording(path) else _open_file(path, request)
+    if is_recording(path):
+        signal = _open_recording(path, request)
+    else:
+        signal = _open_file(path, request, sidecars(path, "events") if events is None else [])
     if events is not None:
         add_event_table(signal, *table_and_column(events))
-    elif isinstance(signal, LazySignal):
-        for table in sidecars(path, "events")[:1]:
-            try:
-                add_event_table(signal, table)
-            except CortiframeError as error:
-                signal.notes.append(f"No events were read from {error}.")
     if events is not None or isinstance(signal, LazySignal):
         restore_spans(signal)
         signal.notes += outside_notes(signal, signal.annotations)
@@ -101,14 +100,10 @@ def open_signal(
         decimate = decimation.usual_factor(signal.rate_hz)
     if decimate and decimate > 1:
         signal = decimation.decimated(signal, decimate)
-    if channels is None and isinstance(signal, LazySignal):
-        settings: dict[str, Any] = {
-            "unit": unit,
-            "events": events,
-            "stream": stream,
-            "decimate": decimate,
-        }
-        signal.reopen = partial(open_signal, path.absolute(), rate_hz=rate_hz, **settings)
+    if isinstance(signal, LazySignal):
+        signal.is_chosen = channels is not None
+        same = partial(open_signal, path.absolute(), rate_hz=rate_hz, unit=unit, events=events)
+        signal.reopen = partial(same, stream=stream, decimate=decimate)
     signal.path = path
     return signal
 
@@ -116,16 +111,23 @@ def open_signal(
 def with_channels(signal: Signal, names: Sequence[str]) -> Signal:
     """The signal; or, if it lacks some of `names` that its file has, those channels of the file.
 
-    A model must find the channels that it was trained on, even those that are left out by default.
+    A model must find the channels that it was trained on, even those that are left out by default
+    or that it knows by their place. Channels that the user chose may change only their names.
     """
-    lacks_some = not set(names) <= set(signal.channel_names)
-    if lacks_some and isinstance(signal, LazySignal) and signal.reopen:
-        with suppress(CortiframeError):
-            found = signal.reopen(channels=list(names))
-            if kept := [name for name in names if name in signal.left_out]:
-                found.notes.append(f"The model uses {some(kept)}, which is otherwise left out.")
-            return found
-    return signal
+    lacking = [name for name in names if name not in signal.channel_names]
+    if not (lacking and isinstance(signal, LazySignal) and signal.reopen):
+        return signal
+    try:
+        found = signal.reopen(channels=list(names))
+    except CortiframeError:
+        return signal
+    if signal.is_chosen and not np.array_equal(found.read_uv(0, 256), signal.read_uv(0, 256)):
+        return signal
+    found.notes.append(
+        f"The model was trained on {some(lacking)}, which would otherwise be left out or have "
+        "another name; they were read for it."
+    )
+    return found
 
 
 def _open_recording(path: Path, request: Request) -> Signal:
@@ -142,7 +144,7 @@ def _open_recording(path: Path, request: Request) -> Signal:
     return signal if request.channels is None else pick(signal, request.channels)
 
 
-def _open_file(path: Path, request: Request) -> LazySignal:
+def _open_file(path: Path, request: Request, event_tables: list[Path]) -> LazySignal:
     notes = []
     for table in sidecars(path, "channels")[:1]:
         try:
@@ -155,18 +157,29 @@ def _open_file(path: Path, request: Request) -> LazySignal:
             raise CortiframeError("it has only one stream; leave out --stream")
     except CortiframeError as error:
         raise CortiframeError(f"{path}: {error}") from error
+    for table in event_tables[:1]:
+        try:
+            add_event_table(signal, table)
+        except CortiframeError as error:
+            notes.append(f"No events were read from {error}.")
     if request.rate_hz and not math.isclose(request.rate_hz, signal.rate_hz, rel_tol=_SAME_RATE):
         _overrule_rate(signal, request.rate_hz)
     drop_opening_zeros(signal)
-    bad = [name for name, row in request.described.items() if row.bad]
-    signal.notes += notes + bad_notes(bad, signal.channel_names)
-    if request.described and (
-        odd := [n for n in signal.channel_names if n not in request.described]
-    ):
-        signal.notes.append(f"The channels.tsv beside it does not list {some(odd)}.")
+    signal.notes += notes + _channel_notes(signal.channel_names, request)
     if signal.positions_mm is None:
         add_positions(signal, sidecars(path, "electrodes"))
     return signal
+
+
+def _channel_notes(names: Sequence[str], request: Request) -> list[str]:
+    notes = bad_notes([name for name, row in request.described.items() if row.bad], names)
+    unlisted = [name for name in names if name not in request.described]
+    if request.described and unlisted:
+        notes.append(f"The channels.tsv beside it does not list {some(unlisted)}.")
+    doubtful = [name for name, guess in zip(names, by_names(names), strict=True) if guess]
+    if doubtful and request.channels is None:
+        notes.append(f"Kept for the stated type, in spite of the name: {some(doubtful)}.")
+    return notes
 
 
 def _overrule_rate(signal: Signal, rate_hz: float) -> None:

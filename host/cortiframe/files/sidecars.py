@@ -21,7 +21,7 @@ def sidecars(source: Path, kind: str) -> list[Path]:
     """
     source = source.absolute()
     stem = source.name.removesuffix(".gz").rsplit(".", 1)[0]
-    if (own := source.with_name(f"{stem}_{kind}.tsv")).is_file():
+    if (own := source.parent / f"{stem}_{kind}.tsv").is_file():
         return [own]
     ours = _entities(stem)
     if not any(entity.startswith("sub-") for entity in ours):

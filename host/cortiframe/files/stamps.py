@@ -53,20 +53,26 @@ def follow(times_s: Floats, samples: Floats) -> Stamps:
     return Stamps(period, lost_s, jitter_s, least * period + 1.25 * jitter_s)
 
 
-def samples_at(when_s: Array, times_s: Floats, samples: Floats, period_s: float) -> Floats:
+def samples_at(when_s: Array, times_s: Floats, samples: Floats, found: Stamps) -> Floats:
     """Where moments on the stamps' clock lie among the samples, however the rate has drifted."""
-    lateness = times_s - times_s[0] - samples * period_s
-    width = 4 * _window(period_s)
+    knots, stamps_s = samples, times_s - times_s[0]
+    if found.jitter_s:
+        knots, stamps_s = _smoothed(samples, stamps_s, found.period_s)
+    since = np.asarray(when_s, np.float64) - times_s[0]
+    beyond = since - np.clip(since, stamps_s[0], stamps_s[-1])
+    return np.asarray(np.interp(since, stamps_s, knots) + beyond / found.period_s)
+
+
+def _smoothed(samples: Floats, times_s: Floats, period_s: float) -> tuple[Floats, Floats]:
+    """A sample and its likely time every few seconds, and at each end of each stretch."""
+    lateness, width = times_s - samples * period_s, 4 * _window(period_s)
     knots, late = [], []
     for start, stop in pairwise([0, *np.flatnonzero(np.diff(samples) > 1) + 1, len(samples)]):
         parts = np.array_split(np.arange(start, stop), max((stop - start) // width, 1))
         levels = [np.median(lateness[rows]) for rows in parts]
         knots += [samples[start], *(samples[rows].mean() for rows in parts), samples[stop - 1]]
         late += [levels[0], *levels, levels[-1]]
-    smooth = np.maximum.accumulate(np.array(knots) * period_s + late)
-    since = np.asarray(when_s, np.float64) - times_s[0]
-    beyond = since - np.clip(since, smooth[0], smooth[-1])
-    return np.asarray(np.interp(since, smooth, knots) + beyond / period_s)
+    return np.array(knots), np.maximum.accumulate(np.array(knots) * period_s + late)
 
 
 def _window(period_s: float) -> int:
@@ -100,7 +106,7 @@ def _slope(samples: Floats, times_s: Floats, cuts: Mask, used: Mask) -> float:
 
 
 def _delays(lateness: Floats, period_s: float) -> Floats:
-    """How far lateness falls after each row. A loss never makes it fall, so this is jitter alone."""
+    """How far lateness falls after each row. A loss never makes it fall, so this is all jitter."""
     from scipy.ndimage import minimum_filter1d
 
     width = min(_window(period_s), len(lateness))

@@ -34,7 +34,7 @@ class Timing:
     breaks: list[tuple[int, int]] = field(default_factory=list)  #: as `Timeline` takes them
     notes: list[str] = field(default_factory=list)
     measured_hz: float | None = None
-    _fit: tuple[Floats, Floats, float] | None = None
+    _fit: tuple[Floats, Floats, stamps.Stamps] | None = None
 
     def samples_at(self, when_s: Array) -> Floats:
         """The samples that were taken at these moments of the stamps' clock."""
@@ -93,7 +93,7 @@ def find_timing(
             f"The jitter in {clock.name} would hide a loss of under {found.unseen_s * 1e3:.0f} ms."
         )
     timing.breaks = _breaks(missing)
-    timing._fit = times_s, np.r_[0, np.cumsum(missing + 1)], found.period_s
+    timing._fit = times_s, np.r_[0, np.cumsum(missing + 1)], found
     return timing
 
 

@@ -21,7 +21,7 @@ def signal():
     return signal
 
 
-@pytest.mark.parametrize("name", ["a.bdf", "a.edf", "a.fif", "a.vhdr", BIDS])
+@pytest.mark.parametrize("name", ["a.bdf", "a.edf", "a.fif", "a.vhdr", "a.nwb", BIDS])
 @pytest.mark.parametrize("all_placed", [True, False])
 def test_a_round_trip_keeps_what_analysis_needs(tmp_path, signal, name, all_placed):
     if not all_placed:
@@ -66,6 +66,27 @@ def test_mne_bids_reads_the_data_set(tmp_path, signal):
     np.testing.assert_allclose(raw.info["chs"][5]["loc"][:3], [0.002, 0.001, 0])
 
 
+def test_nwb_is_clean_under_its_inspector_and_pynwb_reads_it(tmp_path, signal, cli, refusal):
+    import pynwb
+    from nwbinspector import inspect_nwbfile
+
+    export(signal, tmp_path / "a.bdf")
+    command = ("export", tmp_path / "a.bdf", tmp_path / "a.nwb", "--fact")
+    assert "NAME=VALUE" in refusal(*command, "colour=brown")
+    assert "unknown: subject, sex" in cli(*command, "species=Oryctolagus cuniculus").err
+    # The inspector also suggests that a table has more than one row, and there is one gap.
+    found = inspect_nwbfile(tmp_path / "a.nwb")
+    assert [message.check_function_name for message in found] == ["check_single_row"]
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb") as io:
+        file = io.read()
+        volts = file.acquisition["ElectricalSeries"].get_data_in_units()
+        np.testing.assert_allclose(volts[720:] * 1e6, signal.uv[720:], atol=1e-3)
+        assert file.intervals["events"]["label"][0] == "beta1"
+        assert file.invalid_times["start_time"][:].tolist() == [1.4]
+        assert file.electrodes["rel_x"][:].tolist() == [0, 1000, 2000] * 2
+        assert file.subject.species == "Oryctolagus cuniculus"
+
+
 def test_adding_to_a_data_set_keeps_what_people_wrote_in_it(tmp_path, signal):
     export(signal, tmp_path / BIDS)
     (tmp_path / "set/participants.tsv").write_text("participant_id\tage\nsub-07\t2")
@@ -97,7 +118,7 @@ def test_nothing_is_replaced_unasked(tmp_path, signal, refusal):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("name", ["a.bdf", "a.fif", "a.vhdr", "a.bids"])
+@pytest.mark.parametrize("name", ["a.bdf", "a.fif", "a.vhdr", "a.nwb", "a.bids"])
 def test_an_interrupted_export_leaves_nothing(tmp_path, signal, name):
     def interrupt(stage, done):
         if stage == "Writing":

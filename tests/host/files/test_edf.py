@@ -84,7 +84,8 @@ def test_a_dummy_channel_is_left_out(opened):
 )
 def test_units_as_they_are_spelled(opened, unit, scale):
     signal = opened(edf([channel(b"A", unit)]))
-    assert (signal.read_uv(5, 6)[0, 0], signal.notes) == (5 * scale, [])
+    assert signal.read_uv(5, 6)[0, 0] == 5 * scale
+    assert ["too large" in note for note in signal.notes] == [True] * (scale > 1)
 
 
 @pytest.mark.parametrize("unit", [b"?V", b"\xef\xbf\xbdV", b""])
@@ -95,11 +96,38 @@ def test_a_garbled_unit_is_never_read_as_volts_in_silence(opened, unit):
     assert opened(data, unit="mV").read_uv(5, 6).tolist() == [[5000]]
 
 
-def test_options_that_the_file_contradicts_are_refused(opened):
-    with pytest.raises(CortiframeError, match="states its unit"):
-        opened(edf([channel(b"A")]), unit="mV")
-    with pytest.raises(CortiframeError, match="states its rate, 100 Hz"):
-        opened(edf([channel(b"A")]), rate_hz=250)
+def test_a_wrong_header_can_be_overruled_under_a_note(opened):
+    data = edf([channel(b"A", b"mV"), channel(b"ECG", b"mV")], texts={0: b"+0.5\x14a\x14\0"})
+    signal = opened(data, unit="uV", rate_hz=250, channels="A,ECG")
+    assert (signal.read_uv(5, 6).tolist(), signal.duration_s) == ([[5, 5]], 1.2)
+    assert signal.annotations == [Annotation(0.2, 0, "a")]
+    assert ["is overruled" in note for note in signal.notes] == [True, True]
+
+
+def test_a_pause_in_a_file_that_claims_to_be_continuous(opened):
+    signal = opened(edf([channel(b"A")], starts=(0, 1, 7, 8), texts={2: b"+7.5\x14a\x14\0"}))
+    assert (signal.gaps, signal.annotations[0].onset_s) == ([(200, 700)], 7.5)
+    assert signal.read_uv(750, 751)[0, 0] == 250
+    for careless in [(0, 0, 0), (0, 1.01, 2), (0, 2, 4, 6)]:
+        assert opened(edf([channel(b"A")], starts=careless)).gaps == []
+
+
+def test_a_headsets_counter_and_flags_show_its_losses(opened):
+    names, rows = [b"COUNTER", b"INTERPOLATED", b"AF3", b"CQ_AF3"], np.r_[0:150, 160:310]
+    data = edf([*map(channel, names)], values=[rows % 128, rows == 20, rows, rows * 0 + 4])
+    signal = opened(data)
+    assert (signal.channel_names, signal.gaps) == (("AF3",), [(20, 21), (150, 160)])
+
+
+def test_a_channel_with_a_vast_range_costs_the_others_no_detail(opened):
+    signal = opened(edf([channel(b"A"), channel(b"B"), channel(b"C", b"V")]))
+    assert signal.read_counts(5, 6)[0, 0] * signal.uv_per_count == pytest.approx(5, abs=0.5)
+
+
+def test_an_absurd_number_of_signals_is_refused_at_once(opened):
+    data = edf([channel(b"A")])
+    with pytest.raises(CortiframeError, match="states '9e4' signals"):
+        opened(data[:252] + b"9e4 " + data[256:])
 
 
 def test_several_texts_at_one_time_and_latin_1(opened):

@@ -109,7 +109,7 @@ def test_xdf_keeps_a_pause_and_puts_each_marker_on_its_sample(data):
     import pyxdf
 
     path = data / "formats/xdf/clock_resets.xdf"
-    markers, eeg = pyxdf.load_xdf(path)[0]
+    markers, eeg = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
     signal = open_signal(path)
     ((start, stop),) = signal.gaps
     assert signal.n_samples - (stop - start) == len(eeg["time_series"])

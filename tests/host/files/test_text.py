@@ -113,7 +113,7 @@ def test_a_table_with_no_names(opened, header):
 def test_an_unnamed_time_column_is_no_channel(opened):
     signal = opened(CLEAN.partition("\n")[2], rate_hz=250)
     assert signal.channel_names == ("E1", "E2", "E3")
-    assert "climbs evenly" in signal.left_out["column 1"]
+    assert signal.left_out == {"column 1": "the time"}
 
 
 def test_units_are_read_or_assumed_aloud(opened):

@@ -23,6 +23,7 @@ from cortiframe.mains import detect_mains
 from cortiframe.signals import Signal
 
 _LEAST_SAMPLES = 8
+_MOST_RATE_HZ = 200_000.0
 _SAMPLES_PER_CYCLE = 5  # of the highest band edge, at the working rate
 
 
@@ -30,8 +31,9 @@ class PreparedSignal:
     """The channels, bands and measures in use; `left_out` gives the reason for each that is not."""
 
     def __init__(self, signal: Signal, settings: Settings) -> None:
-        # Any rate will do: a high one is lowered, and bands that a low one lacks are left out.
-        check_stream(signal.n_channels, MIN_RATE_HZ)
+        # A wide-band rate is lowered here, and bands that a low rate lacks are left out.
+        is_absurd = signal.rate_hz > _MOST_RATE_HZ
+        check_stream(signal.n_channels, signal.rate_hz if is_absurd else MIN_RATE_HZ)
         check_gaps(signal)
         if signal.n_samples < _LEAST_SAMPLES:
             raise CortiframeError(f"{signal.n_samples} samples are too few to analyse")

@@ -45,7 +45,7 @@ def read_brainvision(path: Path, request: Request) -> LazySignal:
         files = f"Codepage=UTF-8\nDataFile={data}\nMarkerFile={markers or blank}\n"
         rest = re.sub(r"(?im)^(Codepage|DataFile|MarkerFile)\s*=.*\n", "", header)
         copy.write_text(re.sub(r"(?i)\[Common Infos\].*\n", lambda m: m[0] + files, rest), "utf-8")
-        raw = mne.io.read_raw_brainvision(copy, verbose="error")
+        raw = mne.io.read_raw_brainvision(copy, eog=(), verbose="error")
         units = [[*entry.split(","), "", "", ""][3].strip() or "µV" for entry in entries]
         signal = from_raw(raw, request, units)
         if markers is not None and (every := mne.read_annotations(markers, signal.rate_hz)):

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cortiframe._core.text import some
+from cortiframe.errors import CortiframeError
 from cortiframe.files.channels import Request
 from cortiframe.files.formats.reader_errors import reading
 from cortiframe.files.formats.through_neo import NeoStream, Segment, Stretch
@@ -44,6 +46,11 @@ def read_open_ephys(path: Path, request: Request) -> LazySignal:
             ]
             lines = stream.events(_binary_text)
         else:
+            folders = sorted({str(file.parent) for file in folder.rglob("*.continuous")})
+            if len(folders) > 1:
+                raise CortiframeError(
+                    f"it holds several recordings; name one of {some(folders, 3)}"
+                )
             stream = NeoStream("OpenEphys", str(folder), request)
             stream.stretches = [
                 s for part in stream.segments for s in _stretches(stream, folder, part)

@@ -49,9 +49,11 @@ def identify(dialect: Dialect) -> Columns:
         columns.channels[0].unit = "s"
         if names[-3:] == _OPENVIBE_EVENTS:
             columns.dated_events = list(range(width - 3, width))
+    # Mind Monitor's header has one more cell than its samples, and so may be passed over.
+    by_place = board.names_by_place if board else default_names(width) * (names[-1] == "Elements")
     for i, (name, channel) in enumerate(zip(names, columns.channels, strict=True)):
         role = kinds.role_of(name)
-        channel.other_name = board.names_by_place[i] if board else None
+        channel.other_name = by_place[i] if by_place else None
         if i in columns.dated_events:
             channel.unusable = "events, read as annotations"
         elif role == kinds.TRIGGER or kinds.LABELS.fullmatch(name):
