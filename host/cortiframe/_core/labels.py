@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from unicodedata import normalize
 
 from cortiframe._core.spans import Marked, bad_spans, touches
 from cortiframe._core.text import some
@@ -26,7 +27,7 @@ def typed_labels(typed: Sequence[str], signals: Iterable[Marked]) -> list[str]:
     """
 
     def key(text: str) -> str:
-        return re.sub(r" ?, ?", ",", " ".join(text.split()))
+        return re.sub(r" ?, ?", ",", " ".join(normalize("NFC", text).split()))
 
     known = {mark.text for signal in signals for mark in signal.annotations}
     alike = Counter(map(key, known))

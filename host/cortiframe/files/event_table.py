@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from cortiframe._core.text import counted, some
 from cortiframe._core.types import PathLike
@@ -141,5 +142,6 @@ def _labels(path: Path, table: Records, column: str | None, notes: list[str]) ->
         notes.append(
             f"In {path.name}, {counted(unnamed, 'row')} with no label got the label event."
         )
+    texts = [normalize("NFC", text) for text in texts]  # an accent has two spellings
     # A spreadsheet or pandas may have turned the code 1 into 1.0.
     return [re.sub(r"^(-?\d+)\.0+$", r"\1", text) or "event" for text in texts]

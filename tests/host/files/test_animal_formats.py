@@ -64,6 +64,11 @@ def test_intan(tmp_path, planted, attached):
     check(signal, 0.195, planted, [(900, "DIGITAL-IN-01"), (9000, "DIGITAL-IN-02")])
 
 
+def test_a_clock_that_starts_afresh_marks_a_join(tmp_path, planted):
+    signal = open_signal(write_rhd(tmp_path / "a.rhd", rows=np.r_[0:256, 0:512]), decimate=1)
+    assert (signal.n_samples, planted.events(signal)) == (768, [(256, "BAD boundary")])
+
+
 def test_wide_band_is_brought_down_with_no_alias_and_no_delay(tmp_path, planted, monkeypatch):
     monkeypatch.setattr(lazy_signals, "PIECE_VALUES", 1000)
     slow, fast = (1000 * np.sin(2 * np.pi * hz * ROWS / 30000) for hz in (100, 1900))

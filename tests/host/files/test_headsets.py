@@ -208,6 +208,20 @@ def test_a_counter_that_stumbles_makes_no_gap(opened, eeg, counter):
     assert opened(text({"Counter": counter, **eeg(["A"])}, rows=ROWS), rate_hz=128).gaps == []
 
 
+def test_packets_out_of_order_and_a_stray_stamp_make_no_long_gap(opened, eeg):
+    counter = np.r_[0:50, 54:58, 50:54, 58:N] % 256
+    stamps = np.where(ROWS == 700, 0, UNIX + ROWS / 250)
+    signal = opened(text({"Counter": counter, "Timestamp": stamps, **eeg(["A"])}, rows=ROWS))
+    assert signal.n_samples - N <= 8
+
+
+@pytest.mark.parametrize(("rest", "count"), [(NOISE, 8), (0, 4)], ids=["Crown", "BrainBit"])
+def test_boards_of_one_width_are_told_apart(opened, eeg, rest, count):
+    columns = {"n": ROWS, **eeg("ABCD"), **dict.fromkeys("EFGH", rest), "battery": 90}
+    content = text(columns | {"t": UNIX + ROWS / 250, "m": 0}, header=False, delimiter="\t")
+    assert opened(content).n_channels == count
+
+
 def test_opening_zeros_are_a_gap_but_a_true_zero_is_not(opened, eeg):
     offset = {name: np.where(ROWS, values, 0) for name, values in eeg(["A", "B"]).items()}
     signal = opened(text(offset, rows=ROWS), rate_hz=250)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from cortiframe import CortiframeError
+from cortiframe import ArraySignal, CortiframeError
+from cortiframe.export import export
 from cortiframe.files import open_signal
 from cortiframe.files.opening import with_channels
 
@@ -137,6 +138,24 @@ def test_a_vector_of_codes_is_read_and_other_variables_are_named(tmp_path, plant
     signal = open_signal(tmp_path / "a.mat")
     assert planted.events(signal) == [(at, "3") for at in planted.pulses(signal)] != []
     assert noted(signal, "Not read: cue_times")
+
+
+def test_a_cell_of_trials_is_not_passed_over_for_a_smaller_array(tmp_path, planted):
+    trials = np.empty(3, object)
+    trials[:] = [planted.uv(n, 2).T for n in (100, 101, 102)]
+    savemat(
+        tmp_path / "a.mat", {"data": {"trial": trials, "fsample": 250, "sampleinfo": np.eye(3, 2)}}
+    )
+    with pytest.raises(CortiframeError, match="list of 3 parts"):
+        open_signal(tmp_path / "a.mat")
+
+
+def test_a_fif_file_that_was_cut_short_is_reported(tmp_path, planted, noted):
+    export(ArraySignal(planted.uv(5000, 2), 250), tmp_path / "a.fif")
+    (tmp_path / "b.fif").write_bytes((tmp_path / "a.fif").read_bytes()[:-10_000])
+    assert open_signal(tmp_path / "a.fif").notes == []
+    with pytest.raises(CortiframeError, match="check that it is whole"):
+        open_signal(tmp_path / "b.fif")
 
 
 def test_another_format_of_mne(tmp_path, planted):

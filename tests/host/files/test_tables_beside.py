@@ -44,6 +44,7 @@ SAVED = {
     "German": "Rabbit 3;;\n;;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("125", "1250"),
     "UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "Windows-1252": CLEAN.encode("cp1252"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "MNE": "# MNE-Annotations\n# onset, duration, description\n" + CLEAN.partition("\n")[2],
     "milliseconds": "Label,Onset (ms),Duration (ms)\nleft hand,500,250\ncafé,2125,\n",
     "samples": "sample,length_samples,event\n100,50,left hand\n425,0,café\n",
@@ -81,6 +82,10 @@ def test_what_a_table_loses_or_replaces_is_reported(given, noted):
     assert [a.text for a in signal.annotations] == texts
     for words in ("in place of 1 others", "no onset: 1 row", "1 of 6 markers lie outside"):
         assert noted(signal, words)
+
+
+def test_a_label_that_starts_like_a_comment_is_kept(given):
+    assert given("label,onset\n# a remark\n#1,2\n").annotations == [Annotation(2, 0, "#1")]
 
 
 def test_the_labels_can_come_from_another_column(given):

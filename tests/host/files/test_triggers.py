@@ -53,6 +53,11 @@ def test_a_code_that_is_held_is_no_idle_level(planted):
     assert planted.events(signal) == [(500, "3"), (750, "1"), (1500, "3"), (1750, "1")]
 
 
+def test_unplugged_bits_leave_codes_that_never_return_to_rest(planted):
+    signal = with_lines(Status=line(65280 + CODES, idle=65280, width=200))
+    assert planted.events(signal) == PLANTED
+
+
 def test_bits_that_change_a_sample_apart_make_one_event(planted):
     signal = with_lines(Status=line(1) + line(2, ONSETS + 1) + line(4, ONSETS + 2))
     assert planted.events(signal) == [(at, "7") for at in ONSETS]

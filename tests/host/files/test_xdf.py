@@ -79,6 +79,10 @@ def test_jitter_and_a_stall_are_no_loss_and_move_no_marker(opened, amp, planted)
     assert [at for at, _ in planted.events(signal)] == pytest.approx(ONSETS, abs=1)
 
 
+def test_chunks_that_are_stamped_at_a_wrong_rate_are_no_loss(opened, amp):
+    assert opened(amp(stamps=ROWS // 32 * 32 / 248 + ROWS % 32 / 256)).gaps == []
+
+
 def test_markers_follow_a_clock_that_drifts(opened, amp, planted):
     stamps = 1000 + ROWS / 256.5
     signal = opened(amp(stamps=stamps), stream("cues", "Markers", 0, stamps[ONSETS], [["a"]] * 19))

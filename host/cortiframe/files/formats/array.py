@@ -187,6 +187,14 @@ def _samples_in(variables: Variables) -> str:
     largest = [name for name, size in sizes.items() if size == max(sizes.values())]
     if len(largest) > 1:
         raise CortiframeError(f"{some(largest)} could each be the signal; save one to a file")
+    for name, cells in variables.items():
+        if cells.dtype.kind == "O" and sum(getattr(c, "size", 0) for c in cells.flat) > max(
+            sizes.values()
+        ):
+            raise CortiframeError(
+                f"its samples seem to be in {name}, which is a list of {cells.size} parts; "
+                "save one matrix of samples by channels"
+            )
     if (value := variables[largest[0]]).ndim > 2:
         raise CortiframeError(
             f"{largest[0]} has shape {value.shape}; save a matrix of samples by channels"

@@ -51,7 +51,7 @@ def read_open_ephys(path: Path, request: Request) -> LazySignal:
                 raise CortiframeError(
                     f"it holds several recordings; name one of {some(folders, 3)}"
                 )
-            stream = NeoStream("OpenEphys", str(folder), request)
+            stream = NeoStream("OpenEphys", folders[0], request)
             stream.stretches = [
                 s for part in stream.segments for s in _stretches(stream, folder, part)
             ]

@@ -1,7 +1,7 @@
 """What the readers that go through Neo share: one stream, with its stretches on one clock."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -87,7 +87,7 @@ class NeoStream:
         first_s = self.timeline().sample_of(self._rows()[at]) / self.rate_hz
         return np.asarray(times_s, np.float64) - self.stretches[at].start_s + first_s
 
-    def events(self, named: Any) -> list[Line]:
+    def events(self, named: Callable[[str, str], str]) -> list[Line]:
         """Neo's events. `named(channel, label)` gives each its text."""
         lines = []
         for at, name in enumerate(self.reader.header["event_channels"]["name"].tolist()):

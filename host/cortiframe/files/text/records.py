@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cortiframe.errors import CortiframeError
-from cortiframe.files.text.decoding import is_blank, is_comment, open_text, split
+from cortiframe.files.text.decoding import is_blank, is_comment, is_number, open_text, split
 
 _MOST_ABOVE = 50  # lines of titles above the header
 
@@ -51,7 +51,7 @@ def _rows(
     path: Path, lines: list[str], first: int, delimiter: str, width: int
 ) -> list[tuple[int, list[str]]]:
     """The rows from `lines[first]` on. A quoted cell may go over several lines."""
-    body = ["\n" if is_comment(line) or is_blank(line) else line for line in lines[first:]]
+    body = ["\n" if _is_no_row(line, delimiter, width) else line for line in lines[first:]]
     if delimiter == " ":
         body = [" ".join(line.split()) + "\n" for line in body]
     text = io.StringIO("".join(body).replace("\xa0", " "))
@@ -70,6 +70,14 @@ def _rows(
     except csv.Error as error:
         raise CortiframeError(f"{path}, line {number}: {error}") from None
     return rows
+
+
+def _is_no_row(line: str, delimiter: str, width: int) -> bool:
+    """A blank line or a comment. A row whose first cell is a label, such as `#1`, is neither."""
+    if not is_comment(line):
+        return is_blank(line)
+    cells = split(line, delimiter)
+    return len(cells) != width or not any(map(is_number, cells[1:]))
 
 
 def _is_aligned(lines: list[str], width: int) -> bool:
