@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Callable
 from time import monotonic
 
 from cortiframe_hil.faults import Corruptor
@@ -16,6 +17,7 @@ class Cable:
     def __init__(self, port: PtyPort | SocketPort, faults: dict[str, float], seed: int) -> None:
         self.port = port
         self.to_host = Corruptor(faults, seed, commands=False)
+        self.alter: Callable[[bytes], bytes] = bytes  # before any damage
         self.to_board = Corruptor(faults, seed, commands=True)
         self.deaf_until = 0.0  # nothing goes to the board before this time
         self.blocked_until = 0.0  # nor to the host before this
@@ -31,7 +33,7 @@ class Cable:
     def carry(self, data: bytes) -> None:
         """Take bytes from the board."""
         self._owed += len(data)
-        data = self.to_host(data)
+        data = self.to_host(self.alter(data))
         if self._noise:
             self._noise -= 1
             at = self._random.randrange(len(data) + 1)

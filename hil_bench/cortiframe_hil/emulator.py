@@ -20,6 +20,7 @@ from cortiframe_hil.cable import Cable
 from cortiframe_hil.chip_effects import artefact_table
 from cortiframe_hil.electrodes import Electrodes
 from cortiframe_hil.faults import EVENTS, ONSET_S, REPEAT_S, parse_faults
+from cortiframe_hil.file_gaps import FileGaps
 from cortiframe_hil.pin_monitor import PinMonitor, Pulse
 from cortiframe_hil.ports import HAS_PTY, PtyPort, SocketPort
 from cortiframe_hil.process import BoardProcess, default_interpreter, write_flash
@@ -149,6 +150,12 @@ class Emulator:
             use_pty = HAS_PTY and self.interpreter == "micropython"
             self.cable = Cable(PtyPort(folder) if use_pty else SocketPort(), self.faults, seed)
             stack.callback(self.cable.port.unplug)
+            if isinstance(source, Signal) and source.gaps and front_end != "none":
+                self.cable.alter = FileGaps(
+                    source,
+                    3 if front_end == "ads1299" else 2,
+                    lambda index: self.starts[-1] + m.wrap(index - self._first_index),
+                )
             self._power_up()
             stack.callback(lambda: self.board.kill())
             self._cleanup = stack.pop_all()

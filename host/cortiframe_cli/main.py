@@ -57,7 +57,7 @@ def build_app() -> typer.Typer:
 
 
 def _fail(message: str, args: list[str]) -> int:
-    message = " ".join(message.split())
+    message = " ".join(map(str.strip, message.splitlines()))  # a label's own spaces stay
     print(f"error: {message}", file=sys.stderr)
     if "--json" in args:
         print(json.dumps({"error": message}))

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from cortiframe.errors import CortiframeError
 from cortiframe_cli.console import note
+from cortiframe_cli.file_options import open_files
 
 if TYPE_CHECKING:
     from cortiframe.streams import Source
@@ -20,6 +21,9 @@ _EMULATED = {
     "artefact_uv": "--artefact-uv",
     "fast": "--fast",
     "markers": "--markers",
+    "events": "--events",
+    "stream": "--stream",
+    "decimate": "--decimate",
 }
 _OF_FILES = {"channels": "--channels", "unit": "--unit"}
 
@@ -68,26 +72,39 @@ def open_emulator(
     channels: str | None = None,
     rate: float | None = None,
     unit: str | None = None,
+    events: str | None = None,
+    stream: str | None = None,
+    decimate: int | None = None,
+    model: Path | None = None,
     markers: str | None = None,
     seed: int = 0,
     **settings: Any,
 ) -> "Emulator":
+    from cortiframe._core.labels import typed_labels
     from cortiframe.simulation import EvokedResponse, Simulator
     from cortiframe_cli.options import parse_labels
     from cortiframe_hil import Emulator
 
     source: Any
     if file:
-        from cortiframe.files import open_signal
+        from cortiframe.classification import load_model
+        from cortiframe.files.opening import with_channels
 
-        source = open_signal(Path(file).expanduser(), channels=channels, rate_hz=rate, unit=unit)
+        (source,) = open_files(
+            [Path(file).expanduser()], channels, rate, unit, events, stream, decimate
+        )
+        if model:
+            source = with_channels(source, load_model(model).channel_names)
         for text in source.notes:
             note(f"note: {text}")
     elif channels or unit:
         raise CortiframeError("--channels and --unit need a file to play")
+    elif events or stream or decimate:
+        raise CortiframeError("--events, --stream and --decimate need a file to play")
     else:
         source = Simulator(seed=seed, rate_hz=rate, evoked=EvokedResponse())
-    labels = parse_labels(markers) if markers else ()
+    labels = parse_labels(markers) if markers else []
+    labels = typed_labels(labels, [source]) if file else labels
     return Emulator(source, seed=seed, markers=labels, **settings)
 
 

@@ -23,6 +23,7 @@ from cortiframe.classification.sequential.stream import SequentialStream
 from cortiframe.classification.stream import Stream
 from cortiframe.errors import CortiframeError
 from cortiframe.files import as_signal, pick
+from cortiframe.files.opening import with_channels
 from cortiframe.frames.quantise import MAX_UV_PER_COUNT, MIN_UV_PER_COUNT
 from cortiframe.recording import Recording
 from cortiframe.signals import DEFAULT_UV_PER_COUNT, Signal, default_names
@@ -102,7 +103,7 @@ class Model(ModelData):
 
         if self.method != rhythm.METHOD:
             raise CortiframeError("only a rhythm model has a phase; make one with `calibrate`")
-        signal = as_signal(signal)
+        signal = with_channels(as_signal(signal), self.channel_names)
         if (columns := self._columns(signal.channel_names)) is not None:
             signal = pick(signal, [signal.channel_names[column] for column in columns])
         weights = self.arrays["weights"] * self.settings["weight"]
@@ -349,5 +350,7 @@ def classify(signal: Any, model: Model | None = None) -> Iterator[Decision]:
     True
     """
     signal = as_signal(signal)
-    stream = stream_for(signal, model or stored_model(signal))
+    model = model or stored_model(signal)
+    signal = with_channels(signal, model.channel_names)
+    stream = stream_for(signal, model)
     return (made for start, counts in signal.blocks() for made in stream.process(counts, start))

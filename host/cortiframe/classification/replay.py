@@ -10,6 +10,7 @@ from cortiframe._core.progress import Progress
 from cortiframe._core.text import some
 from cortiframe.classification.model import Model, stream_for
 from cortiframe.classification.scoring import score_decisions
+from cortiframe.files.opening import with_channels
 from cortiframe.recording import Recording
 from cortiframe.signals import Annotation, Signal
 
@@ -20,6 +21,7 @@ def replay(
     signal: Signal, model: Model, progress: Progress
 ) -> tuple[list[Decision], dict[str, Any]]:
     """The decisions, and JSON-ready facts: counts, bad channels, a score if there are labels."""
+    signal = with_channels(signal, model.channel_names)
     stream = stream_for(signal, model)
     decisions: list[Decision] = []
     bad: Counter[str] = Counter()

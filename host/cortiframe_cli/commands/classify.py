@@ -22,6 +22,9 @@ def classify(
     channels: options.Channels = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -35,9 +38,11 @@ def classify(
     check_one_limit(min_confidence, false_per_minute)
     given = load_model(model_path) if model_path else None
     if out:
-        protect_inputs([file, model_path or file], [out])
+        protect_inputs([file, model_path or file], [out], events)
         check_new(out, overwrite=overwrite)
-    signal, source = open_with_source(file, channels, rate, unit)
+    signal, source = open_with_source(
+        file, channels, rate, unit, events=events, stream=stream, decimate=decimate
+    )
     model = given or stored_model(source)
     model = limited(model, min_confidence, false_per_minute)
     with console.progress() as progress:

@@ -7,7 +7,7 @@ from typer import Option
 
 from cortiframe_cli import console, options
 from cortiframe_cli.commands.train import FalseRate, Files, Method, print_warnings
-from cortiframe_cli.file_options import print_notes, protect_inputs
+from cortiframe_cli.file_options import open_files, print_notes, protect_inputs
 
 
 def evaluate(
@@ -25,22 +25,26 @@ def evaluate(
     mains: options.Mains = "auto",
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Measure accuracy on held-out trials: one file out at a time, or folds of a single file."""
     from cortiframe import classification
+    from cortiframe._core.labels import typed_labels
     from cortiframe._core.outputs import new_folder
     from cortiframe.classification._report import FILES, write_report
-    from cortiframe.files import open_signal
     from cortiframe.layout import layout_of
 
     names, passed = options.parse_labels(labels), options.parse_bands(bands)
-    signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
+    signals = open_files(files, channels, rate, unit, events, stream, decimate)
+    names = typed_labels(names, signals)
     places = layout_of(signals[0], layout) if out or layout else None
     if out and out.exists():
-        protect_inputs(files, [out / name for name in FILES])
+        protect_inputs(files, [out / name for name in FILES], events)
         new_folder(out, FILES, overwrite=overwrite)
     with console.progress() as progress:
         result = classification.evaluate(

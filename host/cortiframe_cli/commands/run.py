@@ -90,6 +90,9 @@ def run(
     baud: Annotated[int, Option(help="For a UART adapter; USB ignores it.")] = 3_000_000,
     channels: options.Channels = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     fast: sources.Fast = False,
     faults: sources.Faults = None,
     front_end: sources.FrontEnd = "ads1299",
@@ -125,6 +128,8 @@ def run(
         "seed": seed,
     }
     emulated |= {"channels": channels, "unit": unit, "markers": markers}
+    emulated |= {"events": events, "stream": stream, "decimate": decimate}
+    emulated["model"] = model
     emulated |= {"effects": effects or (), "artefact_uv": artefact_uv}
     device: dict[str, Any] = {"gain": gain, "input": input, "packet_ms": packet_ms, "baud": baud}
     if lsl_network:

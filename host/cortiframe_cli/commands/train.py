@@ -8,7 +8,7 @@ from typer import Argument, Option
 from cortiframe._core.outputs import check_new
 from cortiframe.errors import CortiframeError
 from cortiframe_cli import console, options
-from cortiframe_cli.file_options import print_notes, protect_inputs
+from cortiframe_cli.file_options import open_files, print_notes, protect_inputs
 
 if TYPE_CHECKING:
     from cortiframe.classification import Model
@@ -54,20 +54,24 @@ def train(
     mains: options.Mains = "auto",
     rate: options.Rate = None,
     unit: options.Unit = None,
+    events: options.Events = None,
+    stream: options.Stream = None,
+    decimate: options.Decimate = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to the labelled frames or trials of some files."""
     from cortiframe import classification
+    from cortiframe._core.labels import typed_labels
     from cortiframe.classification import held_out
-    from cortiframe.files import open_signal
 
     check_one_limit(min_confidence, false_per_minute)
     names, passed = options.parse_labels(labels), options.parse_bands(bands)
-    protect_inputs(files, [out])
+    protect_inputs(files, [out], events)
     check_new(out, overwrite=overwrite)
-    signals = [open_signal(file, channels=channels, rate_hz=rate, unit=unit) for file in files]
+    signals = open_files(files, channels, rate, unit, events, stream, decimate)
+    names = typed_labels(names, signals)
     with console.progress() as progress:
         model = classification.train(
             signals,
