@@ -37,7 +37,7 @@ cdef extern from "c/live.h" nogil:
 
     ctypedef struct cf_whitener:
         int64_t unrest
-        int32_t loudness
+        int32_t *loudness
         int32_t *white
 
     ctypedef struct cf_layout:
@@ -163,19 +163,21 @@ def whiten(const int32_t[:, ::1] components, int tick, predict, rotate):
     cdef Py_ssize_t i, j, n = components.shape[1]
     stage.started(len(predict) == n and cf_whitener_start(
         &w, &stage.pool, stage.path, tick, stage.table(predict), stage.table(rotate)), "whitener")
-    white, ticks = np.zeros_like(components), np.empty((2, len(components) // tick), np.int64)
+    white, unrest = np.zeros_like(components), np.empty(len(components) // tick, np.int64)
+    loudness = np.empty((len(unrest), n), np.int32)
     cdef const uint8_t[::1] sound = np.any(components, axis=1).astype(np.uint8)
     cdef int32_t[::1] sample = np.zeros(cf_padded(n), np.int32)
-    cdef int32_t[:, ::1] out = white
-    cdef int64_t[:, ::1] levels = ticks
+    cdef int32_t[:, ::1] out = white, logs = loudness
+    cdef int64_t[::1] levels = unrest
     with nogil:
         for i in range(components.shape[0]):
             memcpy(&sample[0], &components[i, 0], n * sizeof(int32_t))
             if cf_whitener_step(&w, &sample[0], i, sound[i]):
-                levels[0, i // tick], levels[1, i // tick] = w.unrest, w.loudness
+                levels[i // tick] = w.unrest
+                memcpy(&logs[i // tick, 0], w.loudness, n * sizeof(int32_t))
                 for j in range(tick):
                     memcpy(&out[i + 1 - tick + j, 0], w.white + j * cf_padded(n), n * sizeof(int32_t))
-    return white, ticks[0], ticks[1]
+    return white, unrest, loudness
 
 
 cdef class Sequential(Stage):

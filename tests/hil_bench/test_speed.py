@@ -63,4 +63,4 @@ def test_a_missing_rival_is_skipped_with_the_cure(cli, monkeypatch):
 
 
 def test_an_unknown_section_is_refused(refusal):
-    assert "choose from chain" in refusal("bench", "speed", "--only", "nope")
+    assert "choose from live" in refusal("bench", "speed", "--only", "nope")

@@ -136,7 +136,7 @@ typedef struct {
     int tick, fresh;
     int64_t expected;
     int64_t unrest;                  /* the mean power of the last two ticks or so, once levelled */
-    int32_t loudness;                /* log2 of the last tick's, with CF_POWER_BITS fraction bits */
+    int32_t *loudness;               /* each electrode's log power in the tick, over its level */
     int64_t *energy, *level, *quick; /* of each electrode: in this tick, for long, and of late */
     int32_t *gains, *white;          /* [sample in the tick][electrode]; zeros after a break */
 } cf_whitener;
@@ -189,7 +189,7 @@ typedef struct {
     uint64_t *energy; /* [tick][component]: running totals, which may wrap */
 } cf_powers;
 
-/* The course of some signals since each onset, read linearly: the waves', or the array's level. */
+/* The course of some signals since each onset, read linearly. */
 typedef struct {
     cf_matrix readouts[CF_MAX_AGES];
     int signals, length, context, slot, depth;
@@ -203,6 +203,12 @@ typedef struct {
     cf_course course;
 } cf_waves;
 
+/* Levels: the electrodes' loudness, behind spatial filters. */
+typedef struct {
+    cf_matrix spatial;
+    cf_course course;
+} cf_levels;
+
 int cf_bursts_start(cf_bursts *, cf_pool *, const cf_layout *, const cf_table *);
 void cf_bursts_weigh(cf_bursts *, const cf_layout *, const int32_t *white, int32_t *evidence);
 int cf_field_start(cf_field *, cf_pool *, const cf_layout *, const cf_table *);
@@ -210,8 +216,8 @@ void cf_field_weigh(cf_field *, const cf_layout *, const int32_t *white, int32_t
 int cf_powers_start(cf_powers *, cf_pool *, const cf_layout *, int32_t delay, const cf_table *);
 void cf_powers_push(cf_powers *, const int32_t *sample);
 void cf_powers_weigh(cf_powers *, const cf_layout *, int32_t *evidence);
-int cf_course_start(cf_course *, cf_pool *, const cf_layout *, int32_t context, int signals, cf_table);
-void cf_course_weigh(cf_course *, const cf_layout *, const int32_t *values, int32_t *evidence);
+int cf_levels_start(cf_levels *, cf_pool *, const cf_layout *, int32_t context, const cf_table *);
+void cf_levels_weigh(cf_levels *, const cf_layout *, const int32_t *loudness, int32_t *evidence);
 int cf_waves_start(cf_waves *, cf_pool *, const cf_layout *, int32_t context, const cf_table *);
 void cf_waves_push(cf_waves *, const int32_t *sample);
 void cf_waves_weigh(cf_waves *, const cf_layout *, int32_t *evidence);
@@ -265,7 +271,7 @@ enum {
     CF_T_COMPONENTS, CF_T_PREDICT, CF_T_ROTATE,
     CF_T_BURST_FILTERS, CF_T_BURST_SHAPES, CF_T_BURST_WEIGHTS, CF_T_FIELD_SHAPES, CF_T_FIELD_WEIGHTS,
     CF_T_BAND_SPATIAL, CF_T_BAND_WIDTHS, CF_T_BAND_TAPS, CF_T_BAND_READOUT,
-    CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT, CF_T_LEVEL_READOUT,
+    CF_T_WAVE_SPATIAL, CF_T_WAVE_SMOOTH, CF_T_WAVE_READOUT, CF_T_LEVEL_SPATIAL, CF_T_LEVEL_READOUT,
     CF_TABLES
 };
 
@@ -287,7 +293,7 @@ typedef struct {
     cf_field field;
     cf_powers powers;
     cf_waves waves;
-    cf_course levels;
+    cf_levels levels;
     cf_decider decider;
     int used[CF_KINDS];
     int blind, warm;

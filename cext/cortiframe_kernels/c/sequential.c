@@ -19,7 +19,7 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
 {
     *s = (cf_sequential){.used = {t[CF_T_BURST_FILTERS].rows > 0, t[CF_T_FIELD_SHAPES].rows > 0,
                                   t[CF_T_BAND_SPATIAL].rows > 0, t[CF_T_WAVE_SPATIAL].rows > 0,
-                                  t[CF_T_LEVEL_READOUT].rows > 0}};
+                                  t[CF_T_LEVEL_SPATIAL].rows > 0}};
     const cf_sequential_settings *set = &s->settings;
     cf_layout *l = &s->layout;
     if (!cf_table_fits(t[CF_T_SETTINGS], sizeof *set / sizeof(int32_t), 1, 0, INT32_MAX)
@@ -39,7 +39,7 @@ int cf_sequential_start(cf_sequential *s, cf_pool *pool, const cf_path *path, co
            && (!s->used[CF_WAVES]
                || cf_waves_start(&s->waves, pool, l, set->context, t + CF_T_WAVE_SPATIAL))
            && (!s->used[CF_LEVELS]
-               || cf_course_start(&s->levels, pool, l, set->context, 1, t[CF_T_LEVEL_READOUT]))
+               || cf_levels_start(&s->levels, pool, l, set->context, t + CF_T_LEVEL_SPATIAL))
            && CF_TAKE(pool, s->evidence, CF_KINDS * l->n_ages * l->classes);
 }
 
@@ -86,7 +86,7 @@ int cf_sequential_step(cf_sequential *s, const int32_t *sample, int64_t index, c
     if (s->used[CF_WAVES])
         cf_waves_weigh(&s->waves, l, s->evidence + CF_WAVES * each);
     if (s->used[CF_LEVELS])
-        cf_course_weigh(&s->levels, l, &s->whitener.loudness, s->evidence + CF_LEVELS * each);
+        cf_levels_weigh(&s->levels, l, s->whitener.loudness, s->evidence + CF_LEVELS * each);
     if (s->warm < s->settings.settle)
         return CF_WEIGHED;
     return cf_decider_step(&s->decider, s->evidence, verdict) ? CF_DECIDED : CF_WEIGHED;

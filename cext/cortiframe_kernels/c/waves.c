@@ -7,8 +7,8 @@ enum { SPATIAL, SMOOTH, READOUT };
 
 /* A row of the table is [age][class]. It reads [tick][signal], newest first, for `length` ticks back
  * to `context` before the onset; or, while there are not yet so many, back from now. */
-int cf_course_start(cf_course *c, cf_pool *pool, const cf_layout *l, int32_t context, int signals,
-                    cf_table table)
+static int start(cf_course *c, cf_pool *pool, const cf_layout *l, int32_t context, int signals,
+                 cf_table table)
 {
     if (!cf_within(context, 0, CF_MAX_TICKS) || table.rows != l->n_ages * l->classes)
         return 0;
@@ -22,7 +22,7 @@ int cf_course_start(cf_course *c, cf_pool *pool, const cf_layout *l, int32_t con
     return c->length <= c->depth && CF_TAKE(pool, c->values, 2 * c->depth * signals);
 }
 
-void cf_course_weigh(cf_course *c, const cf_layout *l, const int32_t *values, int32_t *evidence)
+static void weigh(cf_course *c, const cf_layout *l, const int32_t *values, int32_t *evidence)
 {
     const int n = c->signals;
     c->slot = (c->slot ? c->slot : c->depth) - 1;
@@ -44,7 +44,7 @@ int cf_waves_start(cf_waves *w, cf_pool *pool, const cf_layout *l, int32_t conte
            && cf_matrix_start(&w->spatial, pool, l->path, t[SPATIAL], l->channels, INT16_MAX)
            && cf_matrix_start(&w->smooth, pool, l->path, t[SMOOTH], t[SMOOTH].columns - 2, INT16_MAX)
            && cf_history_start(&w->history, pool, l->path, n, w->smooth.inputs)
-           && cf_course_start(&w->course, pool, l, context, n, t[READOUT]);
+           && start(&w->course, pool, l, context, n, t[READOUT]);
 }
 
 void cf_waves_push(cf_waves *w, const int32_t *sample)
@@ -54,5 +54,17 @@ void cf_waves_push(cf_waves *w, const int32_t *sample)
 
 void cf_waves_weigh(cf_waves *w, const cf_layout *l, int32_t *evidence)
 {
-    cf_course_weigh(&w->course, l, cf_matrix_filter(&w->smooth, &w->history), evidence);
+    weigh(&w->course, l, cf_matrix_filter(&w->smooth, &w->history), evidence);
+}
+
+/* Its tables are a spatial one and a readout. */
+int cf_levels_start(cf_levels *v, cf_pool *pool, const cf_layout *l, int32_t context, const cf_table *t)
+{
+    return cf_matrix_start(&v->spatial, pool, l->path, t[0], l->channels, INT16_MAX)
+           && start(&v->course, pool, l, context, t[0].rows, t[1]);
+}
+
+void cf_levels_weigh(cf_levels *v, const cf_layout *l, const int32_t *loudness, int32_t *evidence)
+{
+    weigh(&v->course, l, cf_matrix_apply(&v->spatial, loudness), evidence);
 }

@@ -20,6 +20,7 @@ int cf_whitener_start(cf_whitener *w, cf_pool *pool, const cf_path *path, int ti
         || !cf_history_start(&w->past, pool, path, n, w->predict.inputs))
         return 0;
     CF_TAKE(pool, w->white, tick * padded), CF_TAKE(pool, w->gains, padded);
+    CF_TAKE(pool, w->loudness, n);
     CF_TAKE(pool, w->energy, n), CF_TAKE(pool, w->level, n), CF_TAKE(pool, w->quick, n);
     for (int c = 0; c < n && !pool->failed; c++)
         w->level[c] = w->quick[c] = UNIT;
@@ -30,6 +31,13 @@ static int32_t gain_for(int64_t power)
 {
     const int64_t root = cf_sqrt(power > LEAST_LEVEL ? power : LEAST_LEVEL);
     return ((1 << (CF_LEVEL_BITS / 2 + CF_GAIN_BITS)) - 1) / (int32_t)root;
+}
+
+/* log2, by straight lines between the powers of two. */
+static int32_t rough_log(uint64_t x)
+{
+    const int zeros = cf_leading_zeros(x);
+    return (int32_t)(x << zeros >> (63 - CF_POWER_BITS)) - zeros * (1 << CF_POWER_BITS);
 }
 
 /* Divide a whole tick by each electrode's level. An artefact raises that level only slowly. */
@@ -43,6 +51,7 @@ static void level(cf_whitener *w)
         int64_t level = w->level[c];
         level += ((power < 2 * level ? power : 2 * level) - level) >> SLOW;
         w->level[c] = level = level > LEAST_LEVEL ? level : LEAST_LEVEL;
+        w->loudness[c] = rough_log(power + level / 2) - rough_log(level + level / 2);
         w->gains[c] = gain_for(quick > MOST_POWER * level ? quick / MOST_POWER : level);
     }
     w->past.path->amplify(w->white, w->gains, w->tick, padded);
@@ -57,7 +66,6 @@ static void steady(cf_whitener *w)
                         << (CF_LEVEL_BITS - 2 * CF_WHITE_BITS);
     w->unrest = (w->unrest + sum / values) / 2;
     const int64_t power = (sum + (int64_t)PRIOR * UNIT) / (values + PRIOR);
-    w->loudness = (cf_log2(power + 1) - CF_LEVEL_BITS * CF_LOG_ONE) >> (16 - CF_POWER_BITS);
     const int32_t gain = gain_for(power);
     for (int c = 0; c < padded; c++)
         w->gains[c] = gain;
@@ -84,7 +92,8 @@ int cf_whitener_step(cf_whitener *w, const int32_t *components, int64_t index, i
         level(w), steady(w);
     } else {
         memset(w->white, 0, (size_t)w->tick * padded * sizeof *w->white);
-        w->unrest = UNIT, w->loudness = 0;
+        memset(w->loudness, 0, n * sizeof *w->loudness);
+        w->unrest = UNIT;
     }
     return 1;
 }

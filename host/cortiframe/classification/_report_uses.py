@@ -15,7 +15,8 @@ from cortiframe.report.style import new_figure
 
 _NAMES = {
     "bursts": "bursts in a pattern across the electrodes",
-    "field": "power on each electrode",
+    "field": "narrow-band power on each electrode",
+    "levels": "a rise or fall of all power, locked to the onset",
     "powers": "power in bands",
     "waves": "a waveform locked to the onset",
 }
@@ -36,23 +37,27 @@ def write_uses(page: Page, models: Sequence[Model], layout: Layout | None) -> No
 
 def _frequencies_and_times(page: Page, models: Sequence[Model]) -> None:
     spectra = [shares for shares in map(uses.spectra, models) if shares is not None]
-    waves = [model for model in models if "waves" in model.training["uses"]]
+    courses = {
+        name: kept
+        for name in ("wave", "level")
+        if (kept := [model for model in models if f"{name}s" in model.training["uses"]])
+    }
     figure = new_figure(2.8)
-    panels = iter(figure.subplots(1, bool(spectra) + bool(waves), squeeze=False)[0])
+    panels = iter(figure.subplots(1, bool(spectra) + len(courses), squeeze=False)[0])
     if spectra:
         axes, hz = next(panels), uses.frequencies_hz(models[0])
         mean = np.mean(spectra, axis=0)
         lines = axes.plot(hz, 100 * mean.T / hz[1])
         top = hz[np.flatnonzero(mean.max(axis=0) >= mean.max() / 100)[-1]]
         axes.set(title="Power", xlabel="Hz", ylabel="% of the weight a Hz", xlim=(0, top + 1))
-    if waves:
-        axes, settings = next(panels), waves[0].settings
-        sizes = [np.linalg.norm(uses.waveforms(model), axis=2) for model in waves]
+    for name, kept in courses.items():
+        axes, settings = next(panels), kept[0].settings
+        sizes = [np.linalg.norm(uses.course(model, name), axis=2) for model in kept]
         n = min(size.shape[1] for size in sizes)
         mean = np.mean([size[:, :n] / (size.max() + 1e-30) for size in sizes], axis=0)
         ticks = np.arange(n) - settings["context"]
         lines = axes.plot(1000 * ticks * settings["tick"] / settings["work_rate_hz"], mean.T)
-        axes.set(title="Waveform", xlabel="ms from the trial's start", ylabel="relative weight")
+        axes.set(title=name.title(), xlabel="ms from the trial's start", ylabel="relative weight")
     figure.legend(lines, list(map(plain, models[0].labels)), loc="outside right upper")
     page.figure(figure, "Where each label's weight lies, in frequency or in time.")
 

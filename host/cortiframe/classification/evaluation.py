@@ -293,7 +293,7 @@ def _refitted_test(
         for _, test in splits:
             shuffled[test] = rng.permutation(classes[test])
         null[number] = accuracy(shuffled)
-    # The refits work in floating point. Should they differ from the model, the worse one counts.
+    # The refits are not the very model. Where the two differ, the worse one counts.
     return null, _p(null, min(accuracy(classes), float((predicted == classes).mean())))
 
 

@@ -54,7 +54,8 @@ class BaseLearner(ABC):
     def refitter(self, test: Examples) -> Callable[[Classes], Classes] | None:
         """A quick function from the training trials' classes to the test trials' predicted ones.
 
-        It repeats all that `fit` learns from the labels. None where that would be too slow.
+        It learns from those classes afresh, by this method or a quicker one on the same features.
+        None where there is none.
         """
 
     def _model(

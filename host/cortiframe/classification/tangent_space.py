@@ -83,15 +83,15 @@ class TangentSpace:
         whiten = _apply(lambda values: values**-0.5, root @ step @ root)
         logs = _apply(np.log, whiten @ matrices @ whiten)
         self._whiten = whiten @ basis.T
-        self._points = ((logs - logs.mean(axis=0)) * self._prior).reshape(len(logs), -1)
-        gram = self._points @ self._points.T
+        self.points = ((logs - logs.mean(axis=0)) * self._prior).reshape(len(logs), -1)
+        gram = self.points @ self.points.T
         self._gram = gram + (RIDGE * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
 
     def _eigenvectors(self, high: Mask, low: Mask) -> Floats:
         """Those of the ridge classifier of `high` against `low`, from the most negative up."""
         both = high | low
         targets = (high / high.sum() - low / low.sum())[both]
-        direction = np.linalg.solve(self._gram[np.ix_(both, both)], targets) @ self._points[both]
+        direction = np.linalg.solve(self._gram[np.ix_(both, both)], targets) @ self.points[both]
         return np.linalg.eigh(direction.reshape(self._prior.shape) * self._prior)[1]
 
     def extremes(self, high: Mask, low: Mask) -> Floats:

@@ -8,9 +8,12 @@ from cortiframe.simulation import FRAME_LABELS, simulate
 
 @pytest.fixture(scope="session")
 def rabbit():
-    """Both methods, trained on the paper's timing."""
+    """Each method, trained on the paper's timing."""
     data = [simulate(60, seed=1), simulate(30, state="resting", seed=2)]
-    return {method: train(data, FRAME_LABELS, method=method) for method in ("matched", "freeman")}
+    return {
+        method: train(data, FRAME_LABELS, method=method)
+        for method in ("sequential", "matched", "freeman")
+    }
 
 
 @pytest.fixture(scope="session")

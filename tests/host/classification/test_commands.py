@@ -21,7 +21,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("method", ["matched", "freeman"])
+@pytest.mark.parametrize("method", ["sequential", "matched", "freeman"])
 def test_train_and_classify_a_real_subject(cli, data, tmp_path, method):
     runs = [data / "eegmmidb" / f"S042R{run}.edf" for run in ("03", "07", "11")]
     model, table = tmp_path / "model", tmp_path / "decisions.csv"
@@ -32,7 +32,7 @@ def test_train_and_classify_a_real_subject(cli, data, tmp_path, method):
     assert list(decisions[0]) == ["time_s", "decided_s", "label", "confidence"]
     assert len(decisions) == result["decisions"] >= 10
     assert all(float(row["time_s"]) <= float(row["decided_s"]) for row in decisions)
-    assert result["score"]["f1"] > (0.75 if method == "matched" else 0.05)
+    assert result["score"]["f1"] > (0.75 if method != "freeman" else 0.05)
 
 
 def test_evaluate_writes_its_report(cli, refusal, files, tmp_path):
@@ -56,7 +56,7 @@ def test_evaluate_writes_its_report(cli, refusal, files, tmp_path):
     [
         (["--labels", "left,up"], "'up' is not in the data; choose from left ("),
         (["--labels", "left,right", "--band", "40-120"], "Nyquist"),
-        (["--labels", "left,right", "--method", "magic"], "matched or freeman"),
+        (["--labels", "left,right", "--method", "magic"], "sequential, matched, freeman"),
         (["--labels", "left,right", "--window", "2", "1"], "--window"),
         (["--labels", "left,right", "--window", "100", "101"], "past an end"),
         (["--labels", "left,right", "--method", "freeman", "--channels", "1-2"], "3 channels"),

@@ -10,7 +10,7 @@ from cortiframe.classification import FrameClassifier, classify, evaluate, train
 from cortiframe.classification.folds import split
 from cortiframe.classification.trials import gather
 
-METHODS, LABELS = ["matched", "freeman"], ["left", "right"]
+METHODS, LABELS = ["sequential", "matched", "freeman"], ["left", "right"]
 KINDS = {"trials": {"n_trials": 24, "trial_s": 0.6}, "frames": {"n_trials": 40, "trial_s": 0.1}}
 
 

@@ -25,7 +25,7 @@ def rewritten(source, target, header=None, **arrays):
     return target
 
 
-@pytest.mark.parametrize("method", ["matched", "freeman"])
+@pytest.mark.parametrize("method", ["sequential", "matched", "freeman"])
 def test_a_saved_model_decides_the_same(rabbit, tmp_path, method):
     model, signal = rabbit[method], simulate(5, seed=3)
     model.save(tmp_path / "model")

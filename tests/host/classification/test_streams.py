@@ -12,8 +12,14 @@ from cortiframe.files import pick
 from cortiframe.signals import default_names
 from cortiframe.simulation import FRAME_LABELS, simulate
 
-METHODS = ["matched", "freeman"]
+METHODS = ["sequential", "matched", "freeman"]
 IRREGULAR = {"jitter_ms": 200, "random_order": True}
+
+
+@pytest.fixture(params=METHODS[:2])
+def robust(rabbit, request):
+    """The methods that work around bad channels and hum."""
+    return rabbit[request.param]
 
 
 def score(model, signal):
@@ -33,9 +39,9 @@ def test_a_frame_is_hit_once_inside_it_with_its_label():
 
 
 @pytest.mark.parametrize("timing", [{}, IRREGULAR])
-def test_matched_is_right_and_early_at_any_timing(rabbit, timing):
+def test_it_is_right_and_early_at_any_timing(robust, timing):
     signal = simulate(60, seed=3, **timing)
-    decisions = list(classify(signal, rabbit["matched"]))
+    decisions = list(classify(signal, robust))
     result = score_decisions(decisions, signal.annotations)
     assert result.f1 > 0.88
     assert result.median_delay_s < 0.065
@@ -43,7 +49,7 @@ def test_matched_is_right_and_early_at_any_timing(rabbit, timing):
     assert claimed == pytest.approx(result.right / result.found, abs=0.08)
 
 
-def test_matched_learns_random_patterns_after_decimating():
+def test_it_learns_random_patterns_after_decimating():
     settings = {"pattern_seed": 7, "rate_hz": 1000, "grid": (4, 4), **IRREGULAR}
     model = train(simulate(30, seed=1, **settings), FRAME_LABELS)
     assert score(model, simulate(20, seed=2, **settings)).f1 > 0.8
@@ -55,30 +61,30 @@ def test_freeman_finds_strong_frames(rabbit):
 
 
 @pytest.mark.parametrize("gain", [0.5, 1, 3])
-def test_rest_makes_few_decisions_at_any_gain(rabbit, gain):
+def test_rest_makes_few_decisions_at_any_gain(robust, gain):
     rest = simulate(30, state="resting", seed=4)
-    assert score(rabbit["matched"], changed(rest, rest.uv * gain)).found <= 2
+    assert score(robust, changed(rest, rest.uv * gain)).found <= 2
 
 
 @pytest.mark.parametrize(("hz", "uv"), [(50, 10), (50, 100), (60, 30), (60, 500)])
-def test_hum_that_comes_and_goes_makes_few_decisions(rabbit, hz, uv):
+def test_hum_that_comes_and_goes_makes_few_decisions(robust, hz, uv):
     rest = simulate(30, state="resting", seed=4)
     t = np.arange(rest.n_samples) / rest.rate_hz
     hum = np.outer(uv * np.sin(2 * np.pi * hz * t) * (t % 12 > 6), np.linspace(0.5, 1.5, 64))
-    assert score(rabbit["matched"], changed(rest, rest.uv + hum)).found <= 2
+    assert score(robust, changed(rest, rest.uv + hum)).found <= 2
 
 
-def test_frames_are_found_through_hum_that_training_lacked(rabbit):
-    assert score(rabbit["matched"], simulate(30, seed=3, mains_hz=50.1, mains_uv=100)).f1 > 0.8
+def test_frames_are_found_through_hum_that_training_lacked(robust):
+    assert score(robust, simulate(30, seed=3, mains_hz=50.1, mains_uv=100)).f1 > 0.8
 
 
 @pytest.mark.parametrize("fault", ["flat", "railed", "noisy"])
-def test_a_channel_may_go_bad_after_training(rabbit, fault):
+def test_a_channel_may_go_bad_after_training(robust, fault):
     signal = simulate(20, seed=3)
     uv = signal.uv.copy()
     noise = np.random.default_rng(0).normal(0, 300, len(uv) - 1000)
     uv[1000:, 20] = {"flat": 0, "railed": 187_500, "noisy": noise}[fault]
-    stream = stream_for(signal, rabbit["matched"])
+    stream = stream_for(signal, robust)
     decisions = stream.process(changed(signal, uv).read_counts(0, len(uv)), 0)
     assert score_decisions(decisions, signal.annotations).f1 > score(stream.model, signal).f1 - 0.03
     assert stream.bad_channels == ["E21"]
@@ -89,8 +95,8 @@ def test_a_dead_array_makes_no_decisions(rabbit):
     assert [list(classify(dead, model)) for model in rabbit.values()] == [[], []]
 
 
-def test_a_higher_confidence_abstains_more(rabbit):
-    signal, model = simulate(20, seed=3), rabbit["matched"]
+def test_a_higher_confidence_abstains_more(robust):
+    signal, model = simulate(20, seed=3), robust
     strict = list(classify(signal, model.with_min_confidence(0.85)))
     assert 0 < len(strict) < score(model, signal).found
     assert min(decision.confidence for decision in strict) >= 0.85
@@ -126,11 +132,11 @@ def test_block_size_changes_nothing_even_across_jumps(rabbit, cued, method, kind
         assert in_blocks(model, signal, np.random.default_rng(largest), largest) == expected
 
 
-def test_decisions_resume_soon_after_a_blanked_span(rabbit):
+def test_decisions_resume_soon_after_a_blanked_span(robust):
     signal = simulate(20, seed=3)
     starts = [round(a.onset_s * 500) for a in signal.annotations[4::4]]
     signal.skipped = [(start - 40, start - 24) for start in starts]
-    decisions = list(classify(signal, rabbit["matched"]))
+    decisions = list(classify(signal, robust))
     assert score_decisions(decisions, signal.annotations[4::4]).right > 0.7 * len(starts)
 
 

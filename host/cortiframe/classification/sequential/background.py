@@ -24,7 +24,7 @@ class Background(NamedTuple):
     tables: Arrays
     limits: dict[str, Any]
     white: Floats  # the tape as the kernel whitens it, with an SD of 1
-    loudness: Floats  # for each tick, the logarithm of the power that was divided out
+    loudness: Floats  # (tick, electrode): the logarithm of its power over its level
 
 
 def memory(rate: float) -> int:
@@ -55,7 +55,9 @@ def fit_background(tape: Tape) -> Background:
         "hold": round(HOLD_S * tape.timing.rate),
     }
     tables = {"components": spatial, "predict": predict, "rotate": rotate}
-    return Background(tables, limits, white.astype(np.float32) / 2**WHITE_BITS, loudness.astype(float))
+    return Background(
+        tables, limits, white.astype(np.float32) / 2**WHITE_BITS, loudness.astype(np.float32)
+    )
 
 
 def _principal_components(samples: Floats) -> tuple[Counts, Floats]:

@@ -22,7 +22,9 @@ def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Array
     carriers = _carriers(windows, passed, noise)
     for own, total, carrier in zip(windows.events, windows.totals, carriers, strict=True):
         # The search starts from the clearest pattern, and from the most power on all electrodes.
-        everywhere = shapes.strongest(shapes.narrowed(total - windows.usual, passed), noise, len(noise))
+        everywhere = shapes.strongest(
+            shapes.narrowed(total - windows.usual, passed), noise, len(noise)
+        )
         tried = (_factors(own, windows, pair, passed, noise) for pair in (carrier, everywhere[-2:]))
         _, spatial, excess = max(tried, key=lambda each: each[0])
         found.append(shapes.by_age(excess, noise, timing))
@@ -44,7 +46,9 @@ def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Array
 
 def _noise(windows: shapes.Windows) -> Floats:
     """In time: white, but for what events add on all electrodes, which is in no one pattern."""
-    added = (np.mean(windows.totals, axis=0) - windows.usual) * (1 - 1 / windows.background.shape[1])
+    added = (np.mean(windows.totals, axis=0) - windows.usual) * (
+        1 - 1 / windows.background.shape[1]
+    )
     return np.eye(len(added)) + _positive(added)
 
 

@@ -21,7 +21,10 @@ def fit_field(windows: shapes.Windows, passed: Floats, timing: Timing) -> Arrays
         rows.append(np.dstack([weights, offsets.sum(axis=-1).clip(0, POWER_WEIGHT_LIMIT)]))
     taps = shapes.newest_first(np.array(found), timing) * 2**SHAPE_BITS
     table = np.swapaxes(rows, 0, 1).reshape(len(taps), -1)
-    return {"field_shapes": np.rint(taps).astype("i4"), "field_weights": np.rint(table).astype("i4")}
+    return {
+        "field_shapes": np.rint(taps).astype("i4"),
+        "field_weights": np.rint(table).astype("i4"),
+    }
 
 
 def _gains(excess: Floats, n_events: int) -> Floats:

@@ -1,7 +1,7 @@
 """Training the sequential method, and rehearsing it on data that it has not seen."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
@@ -19,10 +19,10 @@ from cortiframe.classification.conditioned_stream import least_margin
 from cortiframe.classification.held_out import STEPS, known_time_figures, live_figures
 from cortiframe.classification.learner import NO_BACKGROUND, BaseLearner, Classes, TrainingSettings
 from cortiframe.classification.model_data import Arrays, ModelData
-from cortiframe.classification.sequential import powers, rule, shapes, waves
+from cortiframe.classification.sequential import powers, quick, rule, shapes, waves
+from cortiframe.classification.sequential.background import fit_background, memory
 from cortiframe.classification.sequential.bursts import fit_bursts
 from cortiframe.classification.sequential.field import fit_field
-from cortiframe.classification.sequential.background import fit_background, memory
 from cortiframe.classification.sequential.stream import KINDS, kernel_tables
 from cortiframe.classification.sequential.tables import PER_NAT
 from cortiframe.classification.sequential.tape import events_of, record
@@ -30,7 +30,7 @@ from cortiframe.classification.sequential.timing import Timing
 from cortiframe.classification.sequential.trust import Trust, known_time_gains
 from cortiframe.classification.sequential.uses import found_bands
 from cortiframe.classification.stream import CONFIDENCE_ONE
-from cortiframe.classification.trials import Examples
+from cortiframe.classification.trials import Examples, Trial
 from cortiframe.errors import CortiframeError
 from cortiframe_kernels.live import Sequential
 
@@ -47,7 +47,7 @@ class Learner(BaseLearner):
         ignored = np.isin(self.verdicts, (FLAT, RAILED))
         front, self._tables = fit_front(examples, setup, ignored, None if given else HIGHEST_HZ)
         rate, duration_s = front["work_rate_hz"], examples.duration_s
-        bank = [] if examples.are_frames else powers.filter_bank(rate, given)
+        self._bank = bank = [] if examples.are_frames else powers.filter_bank(rate, given)
         delay_s = powers.delay_s(bank) if bank else 0
         timing = Timing.of(duration_s, rate, pause_s=_shortest_pause_s(examples), delay_s=delay_s)
         settle = 2 * timing.delay * timing.tick if bank else memory(rate)
@@ -160,27 +160,43 @@ class Learner(BaseLearner):
     @staticmethod
     def trial_scores(model: ModelData, examples: Examples) -> Floats:
         settings, scores = model.settings, []
-        step, tick, lead = settings["decimation"], settings["tick"], settings["lead"]
-        span = settings["ages"][-1] * tick
         for first in range(0, len(examples.trials), _BATCH):
             trials = examples.trials[first : first + _BATCH]
-            groups = [events_of([trial], settings["length"] * step) for trial in trials]
-            events = [event for group in groups for event in group]
-            margins = [(lead * step, span * step)] * len(events)
-            laid = np.zeros((len(events), lead + span, examples.n_channels), np.int32)
-            clips = extract(examples, events, margins, settings, model.arrays)
-            for row, clip in zip(laid, clips, strict=True):
-                part = clip.samples[: clip.start + span]
-                row[lead - clip.start :][: len(part)] = part
+            groups = [events_of([t], settings["length"] * settings["decimation"]) for t in trials]
+            laid = _laid(examples, [e for group in groups for e in group], settings, model.arrays)
             weighed = _evidence(settings, model.arrays, laid.reshape(-1, laid.shape[2]))
-            last = weighed.reshape(len(events), -1, *weighed.shape[1:])[:, -1, :, -1]
+            last = weighed.reshape(len(laid), -1, *weighed.shape[1:])[:, -1, :, -1]
             logits = np.array(settings["known_time_gains"]) @ last / PER_NAT
             parts = np.split(logits, np.cumsum([len(group) for group in groups])[:-1])
             scores += [part.mean(axis=0) for part in parts]
         return np.array(scores)
 
     def refitter(self, test: Examples) -> Callable[[Classes], Classes] | None:
-        return None
+        n, settings = len(self.examples.trials), self._settings
+        if not self._bank or n + len(test.trials) > quick.MOST_TRIALS:
+            return None
+        length, laid = settings["length"] * settings["decimation"], []
+        for examples in (self.examples, test):
+            firsts = [events_of([trial], length)[0] for trial in examples.trials]
+            laid.append(_laid(examples, firsts, settings, self._tables))
+        windows = np.vstack(laid)[:, settings["lead"] :][:, : settings["length"]].astype(np.float32)
+        return quick.refitter(
+            windows, n, self._bank, self._tape.timing, waves="waves" in self._kinds
+        )
+
+
+def _laid(
+    examples: Examples, events: Sequence[Trial], settings: Mapping[str, Any], arrays: Arrays
+) -> Counts:
+    """(event, time, channel): conditioned samples, from `lead` before each to its last weighing."""
+    step, lead = settings["decimation"], settings["lead"]
+    span = settings["ages"][-1] * settings["tick"]
+    laid = np.zeros((len(events), lead + span, examples.n_channels), np.int32)
+    clips = extract(examples, events, [(lead * step, span * step)] * len(events), settings, arrays)
+    for row, clip in zip(laid, clips, strict=True):
+        part = clip.samples[: clip.start + span]
+        row[lead - clip.start :][: len(part)] = part
+    return laid
 
 
 def _shortest_pause_s(examples: Examples) -> float:

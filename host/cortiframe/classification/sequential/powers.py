@@ -93,7 +93,7 @@ class Powers:
     def fit(self, seen: Mask) -> Arrays:
         tape, timing = self._tape, self._tape.timing
         filters = np.array([self._filters(space, seen[self._starts]) for space in self._spaces])
-        spatial = spatial_table(filters.reshape(-1, filters.shape[-1]), tape, seen)
+        spatial = spatial_table(filters.reshape(-1, filters.shape[-1]), tape.samples[seen][::7])
         applied = weights_of(spatial).reshape(filters.shape)
         outputs = (
             z.reshape(-1, z.shape[-1]) @ w.T for z, w in zip(self._bands, applied, strict=True)

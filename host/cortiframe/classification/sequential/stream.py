@@ -18,7 +18,7 @@ _TABLES = (
     *("components", "predict", "rotate"),
     *("burst_filters", "burst_shapes", "burst_weights", "field_shapes", "field_weights"),
     *("band_spatial", "band_widths", "band_taps", "band_readout"),
-    *("wave_spatial", "wave_smooth", "wave_readout", "level_readout"),
+    *("wave_spatial", "wave_smooth", "wave_readout", "level_spatial", "level_readout"),
 )
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cortiframe._core.types import Counts, Floats, Mask
-from cortiframe.classification.sequential.tape import Tape
+from cortiframe._core.types import Counts, Floats
 from cortiframe_kernels.live import EVIDENCE_BITS, WEIGHT_BUDGET
 
 PER_NAT = 2**EVIDENCE_BITS / np.log(2)  # units of evidence
@@ -33,7 +32,7 @@ def weights_of(table: Counts) -> Floats:
     return (table[:, :-2] / 2.0 ** table[:, -2:-1]).astype(np.float32)
 
 
-def spatial_table(filters: Floats, tape: Tape, seen: Mask) -> Counts:
+def spatial_table(filters: Floats, samples: Floats, centre: Floats | None = None) -> Counts:
     """Spatial filters, scaled so that their outputs use a 16-bit range well."""
-    outputs = tape.samples[np.flatnonzero(seen)[::7]].astype(np.float32) @ filters.T
-    return matrix(_OUTPUT_SD * filters / (outputs.std(axis=0)[:, None] + 1e-6))
+    sds = (samples.astype(np.float32) @ filters.T).std(axis=0)
+    return matrix(_OUTPUT_SD * filters / (sds[:, None] + 1e-6), 0, centre)

@@ -31,13 +31,13 @@ def frequencies_hz(model: ModelData) -> Floats:
     return np.fft.rfftfreq(_POINTS, 1 / model.settings["work_rate_hz"])
 
 
-def waveforms(model: ModelData) -> Floats:
-    """(class, tick, channel): the weight on each electrode's change over a tick, oldest first."""
-    spatial = weights_of(model.arrays["wave_spatial"])
-    return (
-        _readout(model, "wave_readout").reshape(len(model.labels), -1, len(spatial))[:, ::-1]
-        @ spatial
+def course(model: ModelData, name: str) -> Floats:
+    """(class, tick, channel): the weights of the "wave" or the "level", oldest first."""
+    spatial, readout = (
+        weights_of(model.arrays[f"{name}_spatial"]),
+        _readout(model, f"{name}_readout"),
     )
+    return readout.reshape(len(model.labels), -1, len(spatial))[:, ::-1] @ spatial
 
 
 def _spectra(taps: Floats, weights: Floats) -> Floats:
@@ -76,7 +76,9 @@ def electrodes(model: ModelData) -> dict[str, Floats]:
         filters = _shares(np.square(weights_of(arrays["band_spatial"]) * usual))
         found["powers"] = np.square(_readout(model, "band_readout")) @ filters
     if "wave_spatial" in arrays:
-        found["waves"] = np.square(waveforms(model) * usual).sum(axis=1)
+        found["waves"] = np.square(course(model, "wave") * usual).sum(axis=1)
+    if "level_spatial" in arrays:
+        found["levels"] = np.square(course(model, "level")).sum(axis=1)
     return {kind: _shares(values) for kind, values in found.items()}
 
 

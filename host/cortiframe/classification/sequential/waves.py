@@ -1,7 +1,11 @@
 """Learning the evidence from a course in time that is locked to its onset."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import linalg
+from scipy.signal import lfilter
 
 from cortiframe._core.types import Counts, Floats, Mask
 from cortiframe.classification.clips import shrink
@@ -23,55 +27,50 @@ class Waves:
     """It reads the signal's mean over each tick, less that over the tick before."""
 
     def __init__(self, tape: Tape) -> None:
-        self._tape, timing = tape, tape.timing
-        self._taps = np.convolve(np.ones(timing.tick), np.ones(timing.tick)) / timing.tick**1.5
-        samples = tape.samples.astype(np.float32)
-        self._steps = np.zeros_like(samples)
-        for lag, tap in enumerate(self._taps.astype(np.float32)):
-            self._steps[lag:] += tap * samples[: len(samples) - lag]
-        self._lags = (np.arange(-CONTEXT, _ticks(timing)) + 1) * timing.tick - 1
+        self._tape, tick = tape, tape.timing.tick
+        self._taps = np.convolve(np.ones(tick), np.ones(tick)) / tick**1.5
+        self._steps = lfilter(self._taps, 1, tape.samples, axis=0).astype(np.float32)
 
     def fit(self, seen: Mask) -> Arrays:
-        tape, timing = self._tape, self._tape.timing
-        onsets, classes = tape.events(seen)
+        tape = self._tape
         # A live onset falls anywhere in a tick.
-        shifts = np.unique(np.array([-1, 0, 1]) * (timing.tick // 3))
-        times = (onsets[:, None] + shifts)[..., None] + self._lags
-        means = np.array(
-            [self._steps[times[classes == k]].mean(axis=(0, 1)) for k in range(tape.n_classes)]
-        )
-        usual = _calm(self._steps[np.flatnonzero(seen)[::3]])
-        filters = linalg.eigh(gram(means[:, CONTEXT:]), shrink(gram(usual), 0.01))[1]
-        filters = filters[:, ::-1][:, :COMPONENTS].T
-        spatial = spatial_table(filters, tape, seen)
-        steps, means = self._steps @ weights_of(spatial).T, means @ weights_of(spatial).T
-
-        starts = windows_within(seen, min(timing.length, self._lags[-1]), _MOST_WINDOWS)
-        covariance = gram(_calm(steps[starts[:, None] + self._lags].reshape(len(starts), -1)))
-        return {
-            "wave_spatial": spatial,
-            "wave_smooth": matrix(np.tile(self._taps, (len(filters), 1))),
-            "wave_readout": _readouts(means, covariance, classes, timing),
-        }
+        shifts = np.unique(np.array([-1, 0, 1]) * (tape.timing.tick // 3))
+        scale = partial(spatial_table, samples=tape.samples[seen][::7])
+        spatial, readout = _fit(tape, seen, self._steps, shifts, scale)
+        smooth = matrix(np.tile(self._taps, (len(spatial), 1)))
+        return {"wave_spatial": spatial, "wave_smooth": smooth, "wave_readout": readout}
 
 
 def fit_levels(tape: Tape, loudness: Floats, seen: Mask) -> Arrays:
-    """The course of the whole array's power, such as a dip or a swell, is read as a wave is."""
+    """The course of each electrode's power, such as a swell or a dip, is read as a wave is."""
+    tick = tape.timing.tick
+    known = loudness[seen[tick - 1 :: tick]]
+    usual = known.mean(axis=0)
+    nearest = np.roll(np.repeat(loudness - usual, tick, axis=0), (tick - 1) // 2, axis=0)
+    scale = partial(spatial_table, samples=known, centre=usual)
+    spatial, readout = _fit(tape, seen, nearest, np.zeros(1, int), scale)
+    return {"level_spatial": spatial, "level_readout": readout}
+
+
+def _fit(
+    tape: Tape, seen: Mask, course: Floats, shifts: Indices, scale: Callable[[Floats], Counts]
+) -> tuple[Counts, Counts]:
+    """The spatial table and the readouts, for the values that a tick ending at each sample has."""
     timing, (onsets, classes) = tape.timing, tape.events(seen)
-    lags, ticks = np.arange(-CONTEXT, _ticks(timing)), seen[timing.tick - 1 :: timing.tick]
-    courses = loudness[timing.first_tick(onsets)[:, None] + lags] - (usual := loudness[ticks].mean())
-    means = np.array([courses[classes == k].mean(axis=0) for k in range(tape.n_classes)])
-    covariance = gram(loudness[np.flatnonzero(ticks)[:, None] + lags] - usual)
-    return {"level_readout": _readouts(means[..., None], covariance, classes, timing, usual)}
+    ticks = min(timing.ages[-1], round(LONGEST_S * timing.rate / timing.tick))
+    lags = (np.arange(-CONTEXT, ticks) + 1) * timing.tick - 1
+    times = (onsets[:, None] + shifts)[..., None] + lags
+    means = np.array([course[times[classes == k]].mean(axis=(0, 1)) for k in range(tape.n_classes)])
+    usual = gram(_calm(course[np.flatnonzero(seen)[::3]]))
+    filters = linalg.eigh(gram(means[:, CONTEXT:]), shrink(usual, 0.01))[1]
+    spatial = scale(filters[:, ::-1][:, :COMPONENTS].T)
+    course, means = course @ weights_of(spatial).T, means @ weights_of(spatial).T
+    starts = windows_within(seen, min(timing.length, lags[-1]), _MOST_WINDOWS)
+    covariance = gram(_calm(course[starts[:, None] + lags].reshape(len(starts), -1)))
+    return spatial, _readouts(means, covariance, classes, timing)
 
 
-def _ticks(timing: Timing) -> int:
-    return min(timing.ages[-1], round(LONGEST_S * timing.rate / timing.tick))
-
-
-def _readouts(
-    means: Floats, covariance: Floats, classes: Indices, timing: Timing, usual: float = 0.0
-) -> Counts:
+def _readouts(means: Floats, covariance: Floats, classes: Indices, timing: Timing) -> Counts:
     """The log likelihood ratios of (class, tick, signal) means, at each age."""
     # Whitened in order of time, the first part of a waveform is that of an earlier age.
     root = np.linalg.cholesky(shrink(covariance, SHRINKAGE))
@@ -85,7 +84,7 @@ def _readouts(
         weights = linalg.solve_triangular(root[:n, :n].T, flat.T).T.reshape(part.shape)
         newest_first = np.pad(weights[:, ::-1].reshape(-1, n), ((0, 0), (0, len(root) - n)))
         bias = -PER_NAT * np.square(flat).sum(axis=1) / 2
-        tables.append(matrix(PER_NAT * newest_first, bias, np.full(len(root), usual)))
+        tables.append(matrix(PER_NAT * newest_first, bias))
     return np.vstack(tables)
 
 
