@@ -6,20 +6,22 @@ import struct
 import subprocess
 import sys
 import sysconfig
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from cortiframe.classification.conditioned_stream import conditioner_arguments
+from cortiframe.classification.sequential.stream import kernel_tables
 from cortiframe.frames import design
 from cortiframe.frames.quantise import quantise
 from cortiframe.signals import DEFAULT_UV_PER_COUNT
-from cortiframe_kernels import available_paths, chain
+from cortiframe_kernels import available_paths, chain, live
 
 KERNELS = Path(__file__).parents[2] / "cext" / "cortiframe_kernels"
 C_FILES = sorted(KERNELS.glob("c/*.c"))
 PYX_FILES = sorted(KERNELS.glob("*.pyx"))
-DRIVER = [Path(__file__).with_name("driver.c"), *C_FILES, f"-I{KERNELS / 'c'}", "-lm"]
 STRICT = ["-std=c11", "-Wall", "-Wextra", "-Werror"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 CHANNELS = (1, 3, 63, 65, 1024)
@@ -81,18 +83,55 @@ def check_driver(command, channels, **options):
         assert same, f"{command[-1]} differs with {channels} channels and {taps} taps"
 
 
-def test_neon_gives_the_same_bits(tmp_path):
+def packed(table):
+    array = np.array(() if table is None else table, np.int32)
+    return struct.pack("2i", len(array), array.shape[1] if array.ndim == 2 else 1) + array.tobytes()
+
+
+def check_live_driver(command, model, signal):
+    """On its own signal, and then on counts that drive every stage to its limits."""
+    n, settings = signal.n_channels, model.settings
+    counts = np.vstack([signal.read_counts(0, 1500), hard_input(n, np.ones((1, 9, 1)))])
+    front = conditioner_arguments(n, settings, model.arrays, signal.uv_per_count)
+    tables = kernel_tables(settings, model.arrays)
+    samples = live.Conditioner(*front).process(counts, 0)[0]
+    evidence, tick = live.Sequential(tables).evidence(samples), settings["tick"]
+    ready = (np.arange(len(evidence)) + 1) * tick >= settings["settle"]
+    made = live.Decider(*tables[1:5]).process(evidence, ready.astype(np.uint8))
+    verdicts = {row[0]: row[1:].astype(np.int32).tobytes() for row in made}
+    assert verdicts
+    expected = b"".join(
+        samples[i * tick : (i + 1) * tick].tobytes() + weighed.tobytes() + verdicts.get(i, b"")
+        for i, weighed in enumerate(evidence)
+    )
+    request = struct.pack("4q", *front[:4]) + b"".join(map(packed, [*front[4:], *tables, counts]))
+    same = run(*command, input=request) == expected + samples[len(evidence) * tick :].tobytes()
+    assert same, f"{command[-1]} differs with {n} channels and {model.training['uses']}"
+
+
+def build_drivers(folder, compiler, *flags):
+    run(compiler, *flags, *STRICT, "-c", *C_FILES, cwd=folder)
+    for name in ("driver", "live_driver"):
+        parts = [Path(__file__).with_name(f"{name}.c"), *folder.glob("*.o"), "-lm"]
+        run(compiler, *flags, *STRICT, f"-I{KERNELS / 'c'}", *parts, "-o", folder / name)
+
+
+def test_neon_gives_the_same_bits(tmp_path, sequential_models):
     for tool in ("aarch64-linux-gnu-gcc", "qemu-aarch64"):
         need(shutil.which(tool), tool)
-    run("aarch64-linux-gnu-gcc", "-O3", "-static", *STRICT, *DRIVER, "-o", tmp_path / "driver")
+    build_drivers(tmp_path, "aarch64-linux-gnu-gcc", "-O3", "-static")
+    for path, case in product(("neon", "portable"), sequential_models):
+        check_live_driver(["qemu-aarch64", tmp_path / "live_driver", path], *case)
     for channels in CHANNELS:
         check_driver(["qemu-aarch64", tmp_path / "driver", "neon"], channels)
     check_driver(["qemu-aarch64", tmp_path / "driver", "portable"], 3)
 
 
-def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path):
-    run("gcc", "-O1", *STRICT, *SANITIZE, *DRIVER, "-o", tmp_path / "driver")
+def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path, sequential_models):
+    build_drivers(tmp_path, "gcc", "-O1", *SANITIZE)
     for path in available_paths():
+        for case in sequential_models:
+            check_live_driver([tmp_path / "live_driver", path], *case)
         for channels in CHANNELS:
             check_driver([tmp_path / "driver", path], channels)
 
@@ -129,6 +168,8 @@ for channels in (1, 3, 63, 65, 1024):
             out, usable, first = front.process(counts, start)
             decider.process(out, np.ones_like(usable), first)
             start += scans + 7
+    ones = np.ones((channels, channels + 2), int)
+    live.whiten(rng.integers(-32767, 32767, (50, channels), np.int32), 3, ones[:, -3:], ones)
     if channels > 3:
         cones.fit(rng.uniform(-np.pi, np.pi, (3, channels)), rng.uniform(0, 8, (channels, 2)), 20.0)
 print("done")

@@ -12,13 +12,12 @@ from cortiframe_kernels.live import GAIN_BITS, Conditioner
 NEVER = 1 << 40  # a margin that nothing reaches
 
 
-def conditioner(
+def conditioner_arguments(
     n_channels: int, settings: Mapping[str, Any], arrays: Arrays, uv_per_count: float
-) -> Conditioner:
-    check_kernel(n_channels)
+) -> tuple[Any, ...]:
     decimation = settings["decimation"]
     gain = uv_per_count / settings["uv_per_unit"] / decimation**2 * 2**GAIN_BITS
-    return Conditioner(
+    return (
         n_channels,
         decimation,
         min(max(round(gain), 1), 2**58),
@@ -26,6 +25,13 @@ def conditioner(
         [round(hz / settings["work_rate_hz"] * 2**32) for hz in settings["lines_hz"]],
         *(arrays.get(name) for name in ("usual", "neighbours", "neighbour_weights")),
     )
+
+
+def conditioner(
+    n_channels: int, settings: Mapping[str, Any], arrays: Arrays, uv_per_count: float
+) -> Conditioner:
+    check_kernel(n_channels)
+    return Conditioner(*conditioner_arguments(n_channels, settings, arrays, uv_per_count))
 
 
 def least_margin(table: Sequence[int], confidence: int) -> int:

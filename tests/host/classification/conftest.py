@@ -4,6 +4,7 @@ import pytest
 from cortiframe.classification import train
 from cortiframe.signals import Annotation, ArraySignal
 from cortiframe.simulation import FRAME_LABELS, simulate
+from cortiframe_benchmarks.decisions.planted import fair_test
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +15,14 @@ def rabbit():
         method: train(data, FRAME_LABELS, method=method)
         for method in ("sequential", "matched", "freeman")
     }
+
+
+@pytest.fixture(scope="session")
+def fair():
+    """The fair test's default model, and its test signal and rest, which training did not see."""
+    task, rest = fair_test(seed=10)
+    ((training, test),) = task.splits
+    return train(training, FRAME_LABELS), test, rest
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,8 @@ def test_evaluate_writes_its_report(cli, refusal, files, tmp_path):
     result = cli(*command, "--json").json
     assert (result["accuracy"], result["n_trials"], result["p_value"]) == (1.0, 24, 0.05)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 5
+    assert page.count("<img") == 7
+    assert "What the model uses" in page
     assert "left out" not in page
     assert "bands: 8-30; mains_hz: none" in page
     assert "scikit-learn: " in page
@@ -87,7 +88,7 @@ def test_a_model_is_trained_from_a_recordings_own_markers(cli, cued, emulator, t
     with Rig(device.port, record=day) as rig:
         rig.run(signal.duration_s)
     trials = ["--labels", "D0,D1", "--window", 0, 1, "--json"]
-    assert cli("evaluate", day, *trials, "--folds", 2, "--permutations", 1).json["accuracy"] == 1
+    assert cli("evaluate", day, *trials, "--folds", 4, "--permutations", 1).json["accuracy"] == 1
     assert cli("train", day, *trials, "-o", model).json["training"]["n_trials"] == {
         "D0": 4,
         "D1": 4,

@@ -92,7 +92,7 @@ def test_a_channel_may_go_bad_after_training(robust, fault):
 
 def test_a_dead_array_makes_no_decisions(rabbit):
     dead = ArraySignal(np.full((3000, 64), 17.0), 500)
-    assert [list(classify(dead, model)) for model in rabbit.values()] == [[], []]
+    assert [list(classify(dead, model)) for model in rabbit.values()] == [[], [], []]
 
 
 def test_a_higher_confidence_abstains_more(robust):

@@ -16,8 +16,8 @@ from cortiframe_kernels.live import EVIDENCE_LIMIT, Decider
 LEAST_CHANCE = 0.1  # less is no candidate for a decision
 SURE_CHANCES = (0.6, 0.8, 0.95, 0.99, 0.999)
 DEADLINES = (0.35, 0.5, 0.65, 0.8, 0.9)  # as shares of the time for which an onset is weighed
-REST = 0.7  # of an event's length, from one onset to the next that may be decided on
-PATIENCE = 0.08  # the merit that is worth waiting one whole event for
+REST = 0.9  # of an event's length, from one onset to the next that may be decided on
+PATIENCE = 0.15  # the merit that is worth waiting one whole event for
 FALSE_COST = 2.5
 
 Rule = dict[str, Any]

@@ -20,7 +20,7 @@ from cortiframe.classification.sequential.tape import SLACK, Tape
 WORTH = 3.0  # the log likelihood, in nats, that a kind must add to be kept
 ONSETS = 10  # the background counts as this many examples in each event's length
 OUTLIERS = 0.01  # the share of examples that may be artefacts, whose evidence means nothing
-PRICE = 0.1  # nats for the square of a gain, which keeps it finite where the classes lie apart
+GAIN = 0.7  # expected of any kind, give or take a third: it holds where the data say little
 _MOST_WINDOWS = 1000
 _GAIN_ONE = 2**16
 
@@ -37,13 +37,16 @@ def _regress(terms: Floats, classes: Indices, weights: Floats) -> tuple[Floats, 
     scale = np.sqrt(np.square(terms).mean(axis=(0, 2)))
     flat = (terms / (scale[:, None] + 1e-9)).swapaxes(1, 2).reshape(-1, n_terms)
 
+    usual, spread = np.r_[GAIN * scale[:-1], 0], GAIN / 3 * (scale + 1e-3)
+
     def loss(gains: Floats) -> tuple[float, Floats]:
         chances = softmax((flat @ gains).reshape(-1, k) + np.log(totals), axis=1)
         mixed = chances + OUTLIERS * totals / totals.sum()
         pull = target * chances / mixed
         slope = pull.sum(axis=1, keepdims=True) * chances - pull
-        price = PRICE * gains / (scale + 1e-3) ** 2
-        return price @ gains / 2 - (target * np.log(mixed)).sum(), price + slope.ravel() @ flat
+        away = (gains - usual) / spread
+        surprise = away @ away / 2 - (target * np.log(mixed)).sum()
+        return surprise, away / spread + slope.ravel() @ flat
 
     bounds = [(0, 100)] * (n_terms - 1) + [(-100, 100)]
     best = minimize(loss, np.zeros(n_terms), jac=True, bounds=bounds, options={"ftol": 1e-6})
