@@ -21,10 +21,11 @@ from cortiframe_kernels import available_paths, chain, live
 
 KERNELS = Path(__file__).parents[2] / "cext" / "cortiframe_kernels"
 C_FILES = sorted(KERNELS.glob("c/*.c"))
-PYX_FILES = sorted(KERNELS.glob("*.pyx"))
 STRICT = ["-std=c11", "-Wall", "-Wextra", "-Werror"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 CHANNELS = (1, 3, 63, 65, 1024)
+
+pytestmark = pytest.mark.xdist_group("builds")
 
 
 def need(found, what):
@@ -91,9 +92,12 @@ def packed(table):
 def check_live_driver(command, model, signal):
     """On its own signal, and then on counts that drive every stage to its limits."""
     n, settings = signal.n_channels, model.settings
-    counts = np.vstack([signal.read_counts(0, 1500), hard_input(n, np.ones((1, 9, 1)))])
+    counts = np.vstack(
+        [signal.read_counts(0, round(4 * signal.rate_hz)), hard_input(n, np.ones((1, 9, 1)))]
+    )
     front = conditioner_arguments(n, settings, model.arrays, signal.uv_per_count)
-    tables = kernel_tables(settings, model.arrays)
+    eager = settings["rule"] | {"least": -20 << live.EVIDENCE_BITS, "deadline": 0}
+    tables = kernel_tables(settings | {"rule": eager}, model.arrays)
     samples = live.Conditioner(*front).process(counts, 0)[0]
     evidence, tick = live.Sequential(tables).evidence(samples), settings["tick"]
     ready = (np.arange(len(evidence)) + 1) * tick >= settings["settle"]
@@ -127,13 +131,20 @@ def test_neon_gives_the_same_bits(tmp_path, sequential_models):
     check_driver(["qemu-aarch64", tmp_path / "driver", "portable"], 3)
 
 
-def test_every_path_is_clean_under_the_sanitizers(asan, tmp_path, sequential_models):
-    build_drivers(tmp_path, "gcc", "-O1", *SANITIZE)
+@pytest.fixture(scope="module")
+def sanitized(asan, tmp_path_factory):
+    """A folder with the C files' objects and both drivers."""
+    folder = tmp_path_factory.mktemp("sanitized")
+    build_drivers(folder, "gcc", "-O1", "-fPIC", *SANITIZE)
+    return folder
+
+
+def test_every_path_is_clean_under_the_sanitizers(sanitized, sequential_models):
     for path in available_paths():
         for case in sequential_models:
-            check_live_driver([tmp_path / "live_driver", path], *case)
+            check_live_driver([sanitized / "live_driver", path], *case)
         for channels in CHANNELS:
-            check_driver([tmp_path / "driver", path], channels)
+            check_driver([sanitized / "driver", path], channels)
 
 
 WRAPPERS = """
@@ -176,14 +187,12 @@ print("done")
 """
 
 
-def test_the_cython_wrappers_are_clean_under_the_sanitizers(asan, tmp_path):
-    includes = [f"-I{sysconfig.get_path('include')}", f"-I{KERNELS}"]
-    for name, more in (
-        (path.stem, C_FILES * (path.stem in ("chain", "live"))) for path in PYX_FILES
-    ):
+def test_the_cython_wrappers_are_clean_under_the_sanitizers(asan, sanitized, tmp_path):
+    flags = ["-shared", "-fPIC", *SANITIZE, f"-I{sysconfig.get_path('include')}", f"-I{KERNELS}"]
+    for name in ("chain", "cones", "live", "matched", "wire"):
         source, library = tmp_path / f"{name}.c", tmp_path / f"{name}.so"
         run(sys.executable, "-m", "cython", KERNELS / f"{name}.pyx", "-o", source)
-        run("gcc", "-shared", "-fPIC", *SANITIZE, *includes, source, *more, "-lm", "-o", library)
+        run("gcc", *flags, source, *sanitized.glob("*.o"), "-lm", "-o", library)
     settings = {"LD_PRELOAD": asan, "ASAN_OPTIONS": "detect_leaks=0", "PYTHONMALLOC": "malloc"}
     output = run(sys.executable, "-c", WRAPPERS, cwd=tmp_path, env=os.environ | settings)
     assert output.strip() == b"done"

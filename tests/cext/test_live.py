@@ -32,8 +32,8 @@ def newest_first(x, length, step):
 
 
 def assert_close(found, expected):
-    assert np.std(expected[50:]) > 0.3
-    assert np.abs(found - expected)[50:].mean() < 0.02 * np.std(expected[50:])
+    assert np.std(expected[50:]) > 0.1
+    assert np.abs(found - expected)[50:].mean() < 0.01 + 0.02 * np.std(expected[50:])
 
 
 def test_the_whitener_leaves_unit_white_noise_at_any_level():

@@ -167,7 +167,8 @@ def measure(
     if folder:
         Recordings(folder, design)  # so that a wrong folder shows at once
     names = list(dict.fromkeys(only or (sections if folder else SIMULATED)))
-    bench, rows = Bench(folder, design), []
+    bench = Bench(folder, design)
+    rows: list[Row] = []
     for number, name in enumerate(names):
         progress(name, number / len(names))
         rows += sections[name](bench)

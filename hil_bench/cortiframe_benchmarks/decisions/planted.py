@@ -1,6 +1,7 @@
 """Tasks whose truth is planted: frames on simulated and on real background, and artefacts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,8 @@ def _band_pass(uv: Floats, band: Band, rate_hz: float) -> Floats:
 def plant(background: Signal, seed: int) -> ArraySignal:
     """The fair test's frames, as strong against this background in their band as against theirs."""
     rate, uv = background.rate_hz, background.read_uv(0, background.n_samples)
-    frames, bare = (
-        simulate(background.duration_s, seed=seed, rate_hz=rate, **FAIR | {"strength": strength})
-        for strength in (FAIR["strength"], 0)
-    )
+    make = partial(simulate, background.duration_s, seed=seed, rate_hz=rate, **FAIR)
+    frames, bare = make(), make(strength=0)
     beta, gamma = (
         np.median(_band_pass(uv, band, rate).std(axis=0)) / _band_pass(bare.uv, band, rate).std()
         for band in PAPER_BANDS
@@ -76,9 +75,7 @@ def _sway(hz: float, uv: float) -> Callable[[Floats, Floats, np.random.Generator
 
 def _pop(t: Floats, places: Floats, rng: np.random.Generator) -> Floats:
     """One electrode steps by 0.1 to 2 mV, and recovers in 100 ms."""
-    return np.outer(
-        np.exp(-t / 0.1) * rng.uniform(100, 2000), np.eye(len(places))[rng.integers(64)]
-    )
+    return np.outer(np.exp(-t / 0.1) * rng.uniform(100, 2000), rng.permutation(len(places)) == 0)
 
 
 def _muscle(t: Floats, places: Floats, rng: np.random.Generator) -> Floats:
@@ -93,6 +90,7 @@ ARTEFACTS = {"sways": _sway(3, 500), "tugs": _sway(1, 2000), "pops": _pop, "musc
 
 
 def with_artefacts(rest: ArraySignal, kind: str, seed: int) -> ArraySignal:
+    assert rest.positions_mm is not None
     rng, uv, n = np.random.default_rng(seed), rest.uv.copy(), round(rest.rate_hz)
     for start in (np.arange(TRIES) * TRY_S * n + n).astype(int):
         uv[start : start + n] += ARTEFACTS[kind](np.arange(n) / n, rest.positions_mm, rng)

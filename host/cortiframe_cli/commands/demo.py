@@ -2,7 +2,7 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,6 +10,8 @@ from cortiframe_cli import options, sources
 from cortiframe_cli.console import emit, note, progress
 
 _RULE = "gamma1:confidence=0.7,width_ms=1,sham=0.5"
+# Nothing here gives a frame away: no dip in the background, no fixed timing, no silent sensors.
+_CORTEX: dict[str, Any] = {"dip": False, "noise_uv": 0.5, "jitter_ms": 100, "random_order": True}
 _FILES = (
     *("model", "recording", "decisions.csv"),
     *("report.html", "events.csv", "analysis.html", "frames.csv", "cones.csv"),
@@ -35,19 +37,21 @@ def demo(
     from cortiframe.loop import Rig
     from cortiframe.recording import open_recording
     from cortiframe.run_report import report_run
-    from cortiframe.simulation import simulate
+    from cortiframe.simulation import EvokedResponse, Simulator, simulate
     from cortiframe_cli import closed_loop, run_terminal
+    from cortiframe_hil import Emulator
 
     names = (Path("cortiframe-demo" + (f"-{n}" if n > 1 else "")) for n in count(1))
     folder = new_folder(output or next(name for name in names if not name.exists()), _FILES)
 
     note("training on 60 s of active and 30 s of resting simulated cortex ...")
-    active = simulate(60, seed=seed + 1, jitter_ms=40, random_order=True)
-    resting = simulate(30, state="resting", seed=seed + 2)
+    active = simulate(60, seed=seed + 1, **_CORTEX)
+    resting = simulate(30, state="resting", seed=seed + 2, **_CORTEX)
     model = train([active, resting], sorted({mark.text for mark in active.annotations}))
     model.save(folder / "model")
 
-    with sources.open_emulator(None, seed=seed, fast=fast) as emulator:
+    cortex = Simulator(seed=seed, evoked=EvokedResponse(), **_CORTEX)
+    with Emulator(cortex, seed=seed, fast=fast) as emulator:
         note(f"{emulator.describe()}; new data, stimulating on {_RULE}")
         positions = active.positions_mm
         listeners = closed_loop.listeners(view, positions)

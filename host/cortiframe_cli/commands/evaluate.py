@@ -64,7 +64,7 @@ def evaluate(
         page = out and write_report(
             result, out, names=sources, layout=places, overwrite=overwrite, progress=progress
         )
-    facts = result.summary() | {"report": page}
+    facts: dict[str, Any] = result.summary() | {"report": page}
     read = [note for signal in signals for note in signal.notes]
     print_notes([*read, *result.examples.notes])
     print_warnings(facts["warnings"])

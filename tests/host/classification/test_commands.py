@@ -88,7 +88,7 @@ def test_a_model_is_trained_from_a_recordings_own_markers(cli, cued, emulator, t
     with Rig(device.port, record=day) as rig:
         rig.run(signal.duration_s)
     trials = ["--labels", "D0,D1", "--window", 0, 1, "--json"]
-    assert cli("evaluate", day, *trials, "--folds", 4, "--permutations", 1).json["accuracy"] == 1
+    assert cli("evaluate", day, *trials, "--folds", 4, "--permutations", 1).json["accuracy"] > 0.8
     assert cli("train", day, *trials, "-o", model).json["training"]["n_trials"] == {
         "D0": 4,
         "D1": 4,

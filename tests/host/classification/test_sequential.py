@@ -23,7 +23,7 @@ def with_uv(signal, uv):
 
 
 def responding(cued, seed, response, **settings):
-    """Noise, with `response(t, rng)` added to a few channels: with the opposite sign for `right`."""
+    """Noise, with `response(t, label, rng)` added in each trial."""
     signal, rng = cued(seed, effect=1, **settings), np.random.default_rng(seed)
     for mark in signal.annotations:
         start, n = (round(s * signal.rate_hz) for s in (mark.onset_s, mark.duration_s))
@@ -67,13 +67,14 @@ def test_a_run_shows_that_blind_time(fair):
     model, _, rest = fair
     with Rig(Playback(planted.with_artefacts(rest, "sways", seed=1)), model=model) as rig:
         rig.run(2 * planted.TRY_S)
-    assert 2 <= rig.status().blind_s < 3
+    assert 2 <= rig.status()["blind_s"] < 3
 
 
 def test_hum_that_comes_and_goes_adds_no_decisions(fair):
     model, _, rest = fair
     t = np.arange(rest.n_samples) / rest.rate_hz
-    hum = np.outer(30 * np.sin(2 * np.pi * 60 * t) * (t % 12 > 6), np.linspace(0.5, 1.5, 64))
+    gains = np.random.default_rng(0).uniform(0.5, 1.5, 64)
+    hum = np.outer(30 * np.sin(2 * np.pi * 60 * t) * (t % 12 > 6), gains)
     assert score(model, with_uv(rest, rest.uv + hum)).found <= score(model, rest).found + 3
 
 
@@ -83,6 +84,14 @@ def test_it_goes_on_working_after_a_lasting_change(fair, change):
     noise = np.outer(np.random.default_rng(0).normal(0, 4, test.n_samples), np.eye(64)[27])
     uv = {"half the gain": test.uv / 2, "twice the gain": test.uv * 2}.get(change, test.uv + noise)
     assert score(model, with_uv(test, uv)).f1 > score(model, test).f1 - 0.1
+
+
+def test_decisions_resume_soon_after_a_blanked_span(fair):
+    model, test, _ = fair
+    blanked = with_uv(test, test.uv)
+    starts = [round(mark.onset_s * test.rate_hz) for mark in test.annotations[1:]]
+    blanked.skipped = [(start - 30, start - 20) for start in starts]
+    assert score(model, blanked).right > 0.85 * score(model, test).right
 
 
 def test_a_false_rate_is_kept_on_new_data(fair):
@@ -152,7 +161,7 @@ def test_train_and_evaluate_say_what_a_live_run_would_give(cli, refusal, cued, t
     real = cli("train", tmp_path / "real.bdf", *options, "-o", tmp_path / "a", "--json").json
     assert real["warnings"] == []
     assert real["held_out"]["right"] >= 20
-    assert 0.25 + 0.25 < real["held_out"]["median_delay_s"] < 1.3  # the window's start, and filters
+    assert 0.4 < real["held_out"]["median_delay_s"] < 1.3  # from the cue, not from the window
     noise = cli("train", tmp_path / "noise.bdf", *options, "-o", tmp_path / "b")
     assert "no better than by chance" in noise.err
     assert "silent" in noise.err or "model is at chance" in noise.err

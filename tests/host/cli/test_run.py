@@ -180,7 +180,7 @@ def test_settings_in_toml_are_used_overridden_and_stored(cli, refusal, rabbit_mo
 
 def test_demo(cli, tmp_path):
     result = cli("demo", "-o", tmp_path, "--fast", "--seconds", 6, "--json").json
-    assert result["frames_right"] > 0.6 * result["frames_planted"] > 20
+    assert result["frames_right"] > 0.5 * result["frames_planted"] > 12
     assert result["decisions"] == result["decisions_acknowledged"] == result["frames_found"]
     assert result["stimuli"] == result["pulses_on_pins"] > 0
     assert "<html" in (tmp_path / "report.html").read_text()

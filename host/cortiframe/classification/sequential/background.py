@@ -60,7 +60,7 @@ def fit_background(tape: Tape) -> Background:
     )
 
 
-def _principal_components(samples: Floats) -> tuple[Counts, Floats]:
+def _principal_components(samples: np.ndarray) -> tuple[Counts, Floats]:
     """The table that whitens the channels in space, and the rotation back to the electrodes."""
     # The loudest samples would teach it that their artefact is familiar.
     power = np.square(samples).sum(axis=1)

@@ -40,7 +40,9 @@ def fit_bursts(windows: shapes.Windows, passed: Floats, timing: Timing) -> Array
     return {
         "burst_filters": matrix(np.array(filters)),
         "burst_shapes": matrix(shapes.newest_first(np.array(found), timing)),
-        "burst_weights": np.rint(np.vstack(np.swapaxes(rows, 0, 1))).astype(np.int32),
+        "burst_weights": np.rint(np.stack(rows, axis=1).reshape(-1, rows[0].shape[1])).astype(
+            np.int32
+        ),
     }
 
 

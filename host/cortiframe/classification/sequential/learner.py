@@ -51,7 +51,7 @@ class Learner(BaseLearner):
         delay_s = powers.delay_s(bank) if bank else 0
         timing = Timing.of(duration_s, rate, pause_s=_shortest_pause_s(examples), delay_s=delay_s)
         settle = 2 * timing.delay * timing.tick if bank else memory(rate)
-        self._settings = front | {
+        self._settings: dict[str, Any] = front | {
             "length": timing.length,
             "tick": timing.tick,
             "ages": list(timing.ages),

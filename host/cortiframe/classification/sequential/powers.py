@@ -52,7 +52,10 @@ class Powers:
         self._tape, timing = tape, tape.timing
         n_taps = 2 * timing.delay * timing.tick + 1
         shapes = np.array(
-            [kaiser_band_pass(*np.divide(b, timing.rate), n_taps, _KAISER_BETA) for b in bank]
+            [
+                kaiser_band_pass(low / timing.rate, high / timing.rate, n_taps, _KAISER_BETA)
+                for low, high in bank
+            ]
         )
         taps = np.stack([shapes.real, shapes.imag], axis=1).reshape(-1, n_taps)
         self._taps = np.rint(taps * headroom(taps).min()).astype(np.int32)
@@ -141,7 +144,7 @@ def _discriminant(means: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     return weights, -(weights * means).sum(axis=1) / 2
 
 
-def _filtered(tape: Tape, taps: np.ndarray) -> Floats:
+def _filtered(tape: Tape, taps: np.ndarray) -> np.ndarray:
     """(band, tick, real and imaginary, channel), as the kernel's filters give it."""
     tick, n_taps = tape.timing.tick, taps.shape[1]
     samples = np.pad(tape.samples, ((n_taps - 1, 0), (0, 0))).astype(np.float32)

@@ -17,7 +17,7 @@ MOST_TRIALS = 400  # with more, a test within each fold has power enough
 
 
 def refitter(
-    windows: Floats, n_training: int, bank: Sequence[Band], timing: Timing, *, waves: bool
+    windows: np.ndarray, n_training: int, bank: Sequence[Band], timing: Timing, *, waves: bool
 ) -> Callable[[Classes], Classes]:
     """`windows` is (trial, time, channel): first the training trials, and then the tested ones."""
     spectra, hz = np.fft.rfft(windows, axis=1), np.fft.rfftfreq(windows.shape[1], 1 / timing.rate)

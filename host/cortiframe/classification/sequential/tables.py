@@ -1,7 +1,6 @@
 """Rounding a linear map to the 16-bit weights that the kernels multiply by."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cortiframe._core.types import Counts, Floats
 from cortiframe_kernels.live import EVIDENCE_BITS, WEIGHT_BUDGET
@@ -16,7 +15,7 @@ def headroom(weights: Floats) -> Floats:
     return np.minimum((WEIGHT_BUDGET - size.shape[1] / 2) / size.sum(axis=1), 32767 / size.max(1))
 
 
-def matrix(weights: Floats, bias: ArrayLike = 0.0, centre: Floats | None = None) -> Counts:
+def matrix(weights: Floats, bias: Floats | float = 0.0, centre: Floats | None = None) -> Counts:
     """The table of `weights @ (x - centre) + bias`. Its bias makes up for the rounding."""
     room = headroom(weights)
     shifts = np.clip(np.floor(np.log2(room)), 1, 31)
@@ -27,12 +26,12 @@ def matrix(weights: Floats, bias: ArrayLike = 0.0, centre: Floats | None = None)
     return np.column_stack([rounded, shifts, np.rint(offsets).clip(-(2**29), 2**29)]).astype("i4")
 
 
-def weights_of(table: Counts) -> Floats:
+def weights_of(table: np.ndarray) -> Floats:
     """The weights that a `matrix` really applies."""
     return (table[:, :-2] / 2.0 ** table[:, -2:-1]).astype(np.float32)
 
 
-def spatial_table(filters: Floats, samples: Floats, centre: Floats | None = None) -> Counts:
+def spatial_table(filters: Floats, samples: np.ndarray, centre: Floats | None = None) -> Counts:
     """Spatial filters, scaled so that their outputs use a 16-bit range well."""
     sds = (samples.astype(np.float32) @ filters.T).std(axis=0)
     return matrix(_OUTPUT_SD * filters / (sds[:, None] + 1e-6), 0, centre)

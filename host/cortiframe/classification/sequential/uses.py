@@ -13,7 +13,7 @@ _LOWEST_HZ = 2.0
 _MOST_BANDS = 3
 
 
-def _last_age(model: ModelData, name: str, each: int = 1) -> Floats:
+def _last_age(model: ModelData, name: str, each: int = 1) -> np.ndarray:
     """(class, row, column) of a table that has rows for each age."""
     n = len(model.labels)
     return model.arrays[name][-n * each :].reshape(n, each, -1)
@@ -48,13 +48,13 @@ def _spectra(taps: Floats, weights: Floats) -> Floats:
 def spectra(model: ModelData) -> Floats | None:
     """(class, frequency): the share of its weight on power, if the model reads power."""
     if "burst_shapes" in model.arrays:
-        taps = weights_of(np.vstack(_last_age(model, "burst_shapes", SHAPES)))
+        taps = weights_of(model.arrays["burst_shapes"][-len(model.labels) * SHAPES :])
         return _spectra(taps, _last_age(model, "burst_weights")[:, 0, :SHAPES])
     if "field_shapes" in model.arrays:
         weights = _last_age(model, "field_weights", SHAPES)[..., :-1].sum(axis=-1, dtype=float)
         return _spectra(_last_age(model, "field_shapes", SHAPES), weights)
     if "band_taps" in model.arrays:
-        taps = model.arrays["band_taps"][::2]
+        taps = model.arrays["band_taps"][::2].astype(float)
         by_band = _readout(model, "band_readout").reshape(len(model.labels), len(taps), -1)
         step = -(-taps.shape[1] // _POINTS)
         power = np.abs(np.fft.rfft(taps, step * _POINTS)[:, ::step]) ** 2
