@@ -279,7 +279,7 @@ typedef struct {
     int32_t channels, tick;
     int32_t settle; /* samples that the filters need after a break */
     int32_t bridge; /* the longest break, in samples, that hypotheses outlive */
-    int32_t strange, restless; /* the limits on `novelty`, and on the whitener's `unrest` */
+    int32_t strange, restless; /* limits on the components' mean square, and on `unrest` */
     int32_t hold;              /* the samples for which it is blind after either is passed */
     int32_t delay, context;    /* of the powers, and of the courses */
 } cf_sequential_settings;
@@ -298,7 +298,6 @@ typedef struct {
     int used[CF_KINDS];
     int blind, warm;
     int64_t expected;
-    int64_t novelty; /* the mean square of the spatial components, over about two ticks */
     int32_t *evidence;
 } cf_sequential;
 

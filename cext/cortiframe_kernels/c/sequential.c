@@ -49,8 +49,7 @@ static int is_strange(cf_sequential *s, const int32_t *sample, int64_t index)
     const cf_sequential_settings *set = &s->settings;
     const int32_t *components = cf_matrix_apply(&s->components, sample);
     const int64_t squares = s->layout.path->squares(components, set->channels);
-    s->novelty += (squares / set->channels - s->novelty) / (2 * set->tick);
-    const int large = s->novelty > set->strange;
+    const int large = squares > (int64_t)set->strange * set->channels;
     cf_whitener_step(&s->whitener, components, index, squares && !large);
     if (large || s->whitener.unrest > set->restless)
         s->blind = set->hold;

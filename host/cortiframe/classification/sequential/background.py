@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from cortiframe._core.types import Counts, Floats
 from cortiframe.classification.model_data import Arrays
@@ -46,11 +45,10 @@ def fit_background(tape: Tape) -> Background:
     predict, rotate = _prediction_errors(tape, components), matrix(axes)
     white, unrest, loudness = whiten(np.rint(components).astype(np.int32), tick, predict, rotate)
 
-    step = 1 / (2 * tick)
-    novelty = lfilter([step], [1, step - 1], np.square(components).mean(axis=1))[data]
+    sizes = np.square(components[data]).mean(axis=1)
     usual, rare = np.quantile(unrest[data[tick - 1 :: tick]], [0.5, 1 - RARE])
     limits = {
-        "strange": round(min(STRANGE**2 * np.quantile(novelty, 1 - RARE), 2**29)),
+        "strange": round(min(STRANGE**2 * np.quantile(sizes, 1 - RARE), 2**29)),
         "restless": round(min(usual + STRANGE * (rare - usual), 2**29)),
         "hold": round(HOLD_S * tape.timing.rate),
     }

@@ -122,7 +122,7 @@ class Learner(BaseLearner):
         rehearsal = rule.Rehearsal(tape, evidence, trusted)
         chosen, merit = rehearsal.stopping()
         margins, _, delays = rehearsal.decisions(chosen)
-        table = confidence_table(margins, delays >= 0, 1 / (tape.n_classes + 1))
+        table = confidence_table(margins, delays >= 0, 1 / (tape.n_classes + 1), cautious=True)
         least = rule.least_confidence(merit, tape.n_classes)
         settings = self._settings | {"rule": chosen, "known_time_gains": gains.tolist()}
         arrays = self._fitted(tape.seen(None), kinds) | {"confidence": table, "trust": trusted}

@@ -18,7 +18,7 @@ SURE_CHANCES = (0.6, 0.8, 0.95, 0.99, 0.999)
 DEADLINES = (0.35, 0.5, 0.65, 0.8, 0.9)  # as shares of the time for which an onset is weighed
 REST = 0.9  # of an event's length, from one onset to the next that may be decided on
 PATIENCE = 0.15  # the merit that is worth waiting one whole event for
-FALSE_COST = 2.5
+FALSE_COST = 2
 
 Rule = dict[str, Any]
 
