@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     Settings = dict[str, Any]
 
 DEFAULTS = {
-    "front_end": "ads1299",
+    "front_end": "ads1299",  # or "rhd2132", or "none" for a board that is the gate alone
     "channels": 64,
     "channel_names": [],
     "rate_hz": 500,

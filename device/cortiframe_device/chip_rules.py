@@ -26,7 +26,7 @@ def broken_rule(settings: "Settings") -> str:
 
 def _rules(settings: "Settings") -> "Iterator[tuple[bool, str]]":
     """Each rule may take for granted those before it."""
-    if settings["front_end"] == "rhd2132":
+    if settings["front_end"] in ("rhd2132", "none"):
         for key in _ADS1299_ONLY:
             yield settings[key] == DEFAULTS[key], f"{key} is set only for the ADS1299"
         return

@@ -40,6 +40,10 @@ def _front_end(settings: "Settings") -> "FrontEnd":
         from cortiframe_device.rhd2132 import Rhd2132
 
         return Rhd2132(settings)
+    if settings["front_end"] == "none":
+        from cortiframe_device.no_front_end import NoFrontEnd
+
+        return NoFrontEnd(settings)
     from cortiframe_device.ads1299 import Ads1299
 
     return Ads1299(settings)

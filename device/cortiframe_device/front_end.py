@@ -49,6 +49,10 @@ class FrontEnd:
         """Check that the chips are there, and program them. Raises `Refusal`."""
         raise NotImplementedError
 
+    def pace(self, rate_mhz: int) -> None:
+        """Take the nearest rate that the board's timer can give: a period of whole µs."""
+        self.rate = (1_000_000, (1_000_000_000 + rate_mhz // 2) // rate_mhz)
+
     def timing(self, command_ns: int) -> "dict[str, int]":
         """When each channel is sampled, as INFO states it, given the time that a command takes."""
         raise NotImplementedError

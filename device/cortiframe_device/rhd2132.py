@@ -86,7 +86,7 @@ class Rhd2132(FrontEnd):
                 raise Refusal(f"RHD2132 {number} did not keep its registers; check the wiring")
             sleep_us(100)  # the reference settles
             self._exchange(select, [(_CALIBRATE, 0)] + [(_READ | _ROM_CHIP_ID, 0)] * 9)
-        self.rate = (1_000_000, (1_000_000_000 + rate_mhz // 2) // rate_mhz)
+        self.pace(rate_mhz)
         self.test = {}
         if tests:
             picoamps = _TEST_PA // 10 if weaker else _TEST_PA

@@ -44,6 +44,7 @@ def scanner(transfer, spare_bits):
 
     The script is padding, the time, then for each transfer: the pins' levels that select the
     chip, what `transfer` takes, and the idle levels below a bit that says whether more follow.
+    Without a `transfer`, a record holds only the time and the pins' levels.
     """
 
     def program():
@@ -55,14 +56,15 @@ def scanner(transfer, spare_bits):
         jmp(x_dec, "padding")
         in_(osr, 32)
         in_(pins, 32)
-        label("select")
-        pull()
-        mov(pins, osr)
-        transfer()
-        pull().side(0)
-        out(x, 2)
-        out(pins, 30)[3]
-        jmp(x_dec, "select")
+        if transfer:
+            label("select")
+            pull()
+            mov(pins, osr)
+            transfer()
+            pull().side(0)
+            out(x, 2)
+            out(pins, 30)[3]
+            jmp(x_dec, "select")
         if spare_bits:
             in_(null, spare_bits)
         jmp(y_dec, "counted")

@@ -41,14 +41,14 @@ class Scanner:
     def prepare(self, front: "FrontEnd", ring: "Ring") -> None:
         """All that takes time. The pins stay with the driver until `start`."""
         settings = self._settings
-        sends = front.transfers[0][2] is not None
-        spare_bits = -8 * front.raw_bytes % 32
-        program = programs.scanner(
-            programs.send_commands if sends else programs.read_bits, spare_bits
-        )
+        transfer, self._pins = None, []
+        if front.transfers:
+            sends = front.transfers[0][2] is not None
+            transfer = programs.send_commands if sends else programs.read_bits
+            self._pins = front.selects + [settings["sck"], settings["mosi"]]
+        program = programs.scanner(transfer, -8 * front.raw_bytes % 32)
         self._block.remove_program()
         self._scanner = scanner = Machine(0, 0, program, self._hz)
-        self._pins = front.selects + [settings["sck"], settings["mosi"]]
         scanner.map_pins(settings["mosi"], settings["miso"], settings["sck"])
         scanner.preset(self._pins, mask_of(front.selects))
         scanner.sm.exec(_CLEAR_Y)
@@ -91,7 +91,8 @@ class Scanner:
             words.append(idle & ~mask_of(selects))
             words.append(8 * size - 1 << 16 | hold if command is None else changes.get(i, command))
             words.append(1 << 30 | idle)
-        words[-1] = idle
+        if words:
+            words[-1] = idle
         return array("I", words + [0] * programs.PADDING_WORDS)
 
     def _connect(self, scripts: "list[array[int]]", ring: "Ring") -> None:

@@ -39,8 +39,8 @@ def check_source(source: Signal | Simulator, front_end: str, markers: Sequence[s
             f"the emulated device has 64 channels and the source has {n_channels}; "
             "choose some, as with --channels 1-64"
         )
-    if front_end not in ("ads1299", "rhd2132"):
-        raise CortiframeError(f"there is no front end {front_end!r}; use ads1299 or rhd2132")
+    if front_end not in ("ads1299", "rhd2132", "none"):
+        raise CortiframeError(f"there is no front end {front_end!r}; use ads1299, rhd2132 or none")
     if len(markers) > len(WIRING["inputs"]):
         raise CortiframeError(f"the board has {len(WIRING['inputs'])} inputs for markers")
 
@@ -61,14 +61,14 @@ def describe_board(
     divider = min(8192, max(128, 2 ** round(math.log2(2_048_000 / source.rate_hz))))
     shared = {
         "front_end": front_end,
-        "channels": len(source.channel_names),
+        "channels": 0 if front_end == "none" else len(source.channel_names),
         "clock_hz": round(source.rate_hz * divider),
     }
     names = list(source.channel_names)
     fits = len("\n".join(names).encode()) <= 1600 and not any("\n" in name for name in names)
     rig = {
         "rate_hz": source.rate_hz,
-        "channel_names": names if fits else [],
+        "channel_names": names if fits and shared["channels"] else [],
         "work_per_s": 10**8,  # this computer's, so that a file plays at its own rate
         # The board must not report a delay or a skew that its samples do not have.
         "timing": {key: 0 for key, effect in _REPORTED.items() if effect not in effects}
@@ -103,7 +103,7 @@ def describe_board(
         "ticks_us": int(-wrap_s * 1e6) % _TICKS,
         "ticks_ms": int(-wrap_s * 1e3) % _TICKS,
     }
-    return rig, bench | {key: rig[key] for key in shared}
+    return rig, bench | {key: rig[key] for key in shared} | {"channels": len(names)}
 
 
 def _ohms(kohm: ArrayLike, n_channels: int) -> list[int]:

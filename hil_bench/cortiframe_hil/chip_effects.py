@@ -12,7 +12,7 @@ from cortiframe._core.types import Floats
 from cortiframe.errors import CortiframeError
 from cortiframe_hil.board.records import ARTEFACT_STEP_NS
 
-EFFECTS = {"ads1299": ("sinc3",), "rhd2132": ("skew", "high-pass")}
+EFFECTS = {"ads1299": ("sinc3",), "rhd2132": ("skew", "high-pass"), "none": ()}
 AHEAD = 4  # samples: what lies between two samples depends on later ones too
 _TAPS = 24
 _WORD_S = 3.424e-6  # the scanner's time for one command
@@ -30,7 +30,7 @@ class ChipEffects:
         names = list(names)
         for name in names:
             if name not in EFFECTS[front_end]:
-                choices = " and ".join(EFFECTS[front_end])
+                choices = " and ".join(EFFECTS[front_end]) or "none"
                 raise CortiframeError(f"the {front_end} has no effect {name!r}; it has {choices}")
         cycles = np.linspace(0, 0.5, 501)[:, None]  # a sample
         response = np.ones((len(cycles), n_channels), complex)

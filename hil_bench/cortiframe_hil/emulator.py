@@ -12,7 +12,10 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-from cortiframe.signals import Signal
+import numpy as np
+
+from cortiframe.link.firmware import GATE_RATE_HZ
+from cortiframe.signals import ArraySignal, Signal
 from cortiframe.simulation import Simulator
 from cortiframe_hil.board import records
 from cortiframe_hil.board_settings import WIRING, check_source, describe_board
@@ -42,8 +45,9 @@ class Emulator:
         Seeds the default source and the faults.
     fast : bool, default False
         The board's time runs as fast as the host takes the samples.
-    front_end : {"ads1299", "rhd2132"}, default "ads1299"
-        The chips.
+    front_end : {"ads1299", "rhd2132", "none"}, default "ads1299"
+        The chips. With none the board is a gate alone, which takes from `source` only its rate
+        and its `markers`; by default it scans at 1,000 Hz.
     markers : sequence of str, optional
         Annotation texts that drive the digital inputs, in order.
     interpreter : {"micropython", "cpython"}, optional
@@ -104,6 +108,8 @@ class Emulator:
         impedances_kohm: float | Sequence[float] = 0.0,
         artefact_uv: float = 0.0,
     ) -> None:
+        if source is None and front_end == "none":
+            source = ArraySignal(np.zeros((1000, 1)), GATE_RATE_HZ)
         source = Simulator(seed=seed) if source is None else source
         check_source(source, front_end, markers)
         self.faults = parse_faults([faults] if isinstance(faults, str) else faults)
@@ -271,14 +277,14 @@ class Emulator:
                 self.pins.overhear(message)
 
     def _on_report(self, tag: int, data: bytes) -> None:
-        now_ns, conversions, a, b, c = struct.unpack_from(records.REPORT, data)
+        now_ns, real_ns, conversions, a, b, c = struct.unpack_from(records.REPORT, data)
         self._now_us = now_ns / 1000
         if tag == records.NEED:
             self._feed_analog(conversions)
             self.pins.check_stuck(self._now_us)
             self._strike((self.starts[-1] + conversions) / self._rate)
         elif tag == records.EDGE:
-            self._on_edge(a, b, conversions, c / 1000)
+            self._on_edge(a, b, conversions, c / 1000, real_ns / 1e9)
         elif tag == records.VIOLATION and len(self.violations) < 100:
             self.violations.append(data[records.REPORT_SIZE :].decode())
         elif tag == records.SHORT_WRITE:
@@ -288,13 +294,16 @@ class Emulator:
         elif tag == records.WATCHDOG:
             self._restart()
 
-    def _on_edge(self, pin: int, level: int, conversions: int, silence_us: float) -> None:
+    def _on_edge(
+        self, pin: int, level: int, conversions: int, silence_us: float, host_s: float
+    ) -> None:
         if pin == WIRING["armed_led"]:
             self.pins.light(bool(level), self._now_us)
         elif pin not in WIRING["outputs"]:
             self.violations.append(f"the firmware drove GP{pin}, which is wired to nothing")
         elif level:
-            self.pins.rise(WIRING["outputs"].index(pin), self._now_us, conversions, silence_us)
+            output = WIRING["outputs"].index(pin)
+            self.pins.rise(output, self._now_us, conversions, silence_us, host_s)
             if isinstance(self.electrodes.source, Simulator):
                 self.electrodes.source.stimulate()
         else:

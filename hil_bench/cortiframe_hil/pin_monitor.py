@@ -23,6 +23,7 @@ class Pulse:
     sample: int  #: the conversions made before its onset
     width_us: float | None = None  #: None while the pin is high
     life: int = 0  #: how often the board had restarted
+    host_s: float = 0.0  #: its onset by `time.perf_counter`, on a board that runs in real time
 
 
 class _Policy(NamedTuple):
@@ -128,8 +129,10 @@ class PinMonitor:
                 if len(self._orders) > 256:
                     del self._orders[next(iter(self._orders))]
 
-    def rise(self, output: int, now_us: float, conversions: int, silence_us: float) -> None:
-        pulse = Pulse(output, now_us, conversions, life=self._life)
+    def rise(
+        self, output: int, now_us: float, conversions: int, silence_us: float, host_s: float = 0.0
+    ) -> None:
+        pulse = Pulse(output, now_us, conversions, life=self._life, host_s=host_s)
         self.pulses.append(pulse)
         if self.armings and not self.armed:
             self._blame(pulse, "came while the board was disarmed")

@@ -40,6 +40,8 @@ def launch() -> None:
         from cortiframe_hil.board.rhd2132 import Rhd2132Pair
 
         world.chip = Rhd2132Pair(world)
+    elif world.config["front_end"] == "none":
+        world.chip = Module()  # it only takes what the bench sets on any chip
     else:
         from cortiframe_hil.board.ads1299 import Ads1299Chain
 

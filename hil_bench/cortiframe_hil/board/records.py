@@ -13,9 +13,10 @@ PAUSE = 4  # hold up the main loop for this many ms, with interrupts running
 KILL_CHIP = 5  # this chip, counted from 1, stops answering
 MUTE = 6  # this many data-ready edges go unnoticed
 
-# From the board, each with its time in ns, the conversions so far, and three values.
-REPORT = "<qqqqq"
-REPORT_SIZE = 40
+# From the board, each with its time in ns, by its own clock and by this computer's, the
+# conversions so far, and three values.
+REPORT = "<qqqqqq"
+REPORT_SIZE = 48
 NEED = 7  # more analog input; at the first conversion too
 EDGE = 8  # pin, level, ns since the last heartbeat
 VIOLATION = 9  # followed by text: the firmware did what the hardware forbids

@@ -73,6 +73,7 @@ class Scanner:
             for line in lines:
                 chip.select(line, 1)
         world.now = began  # the processor and the pulses do not wait for a scan
+        world.converted |= not self._transfers  # with no chip, the scan itself uses up the input
         self._count += 1
         pack_into(">I", record, len(record) - 4, -self._count & 0xFFFFFFFF)
         self._ring.data[self._at : self._at + len(record)] = record

@@ -44,7 +44,7 @@ class World:
         self._analog_wire = Wire(config["port"])
         self._header = bytearray(records.HEADER_SIZE)
         self._record = memoryview(bytearray(2100))  # holds the longest frame
-        self._real = real_ns()
+        self._real = self._real_ahead = real_ns()
 
     def schedule(self, source: "Any", due: int) -> None:
         source.due = due
@@ -138,7 +138,8 @@ class World:
         self._wire.write(self._record[:end])
 
     def report(self, tag: int, a: int, b: int, c: int, text: str = "") -> None:
-        fields = struct.pack(records.REPORT, self.now, self.conversions, a, b, c)
+        real = self.now + self._real_ahead
+        fields = struct.pack(records.REPORT, self.now, real, self.conversions, a, b, c)
         self.send(tag, fields + text.encode())
 
     def reject(self, text: str) -> None:
@@ -167,7 +168,9 @@ class World:
     def _elapsed(self) -> int:
         before, self._real = self._real, real_ns()
         elapsed = min(self._real - before, _SLIP_NS)
-        return elapsed + elapsed * self.config["drift_ppm"] // 1_000_000
+        elapsed += elapsed * self.config["drift_ppm"] // 1_000_000
+        self._real_ahead = self._real - self.now - elapsed
+        return elapsed
 
     def _run_until(self, end: int) -> None:
         while self.next_due <= end:

@@ -36,6 +36,10 @@ class Identity(NamedTuple):
     details: dict[str, Any]  #: as protocol/SPEC.md lists them; empty from firmware that gives none
 
     @property
+    def name(self) -> str:
+        return f"{self.board} with {self.front_end if self.n_channels else 'no front end'}"
+
+    @property
     def skew_s(self) -> tuple[float, ...]:
         """How long after the first channel each is sampled; empty if all are sampled together."""
         if not self.details.get("skew_ns"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Stimulus
+from cortiframe._core.types import Array, Counts
 from cortiframe.errors import CortiframeError
 from cortiframe.link.configuration import Configuration
 from cortiframe.link.connection import DEFAULT_BAUD, Connection
@@ -88,7 +89,7 @@ class Device(Source):
             raise
         super().__init__(
             StreamInfo(
-                name=f"{identity.board} with {identity.front_end}",
+                name=identity.name,
                 channel_names=identity.channel_names or tuple(default_names(identity.n_channels)),
                 rate_hz=identity.rate_hz,
                 uv_per_count=identity.uv_per_count,
@@ -116,6 +117,11 @@ class Device(Source):
 
     def __repr__(self) -> str:
         return f"<Device: {self.info.name} on {self._link.name}, {self.health}>"
+
+    @property
+    def whole_until(self) -> int:
+        """The index below which every scan has been delivered, or reported as lost."""
+        return self._holes.whole_until
 
     def start(self) -> None:
         self._link.forget_backlog()
@@ -227,7 +233,7 @@ class Device(Source):
     def _on_samples(self, message: tuple[int, ...], payload: bytes, now: float) -> None:
         info = self.info
         try:
-            scans = unpack_scans(payload, info.n_channels, info.sample_bytes, m.SAMPLES_HEADER)
+            scans = _unpack(payload, info.n_channels, info.sample_bytes)
         except ValueError:
             return
         if self._inverted:  # the lowest count has no opposite
@@ -358,3 +364,10 @@ class Device(Source):
 
     def _wire(self, index: int) -> int:
         return m.wrap(index + self._offset)
+
+
+def _unpack(payload: bytes, n_channels: int, sample_bytes: int) -> tuple[Counts, Array]:
+    if n_channels:
+        return unpack_scans(payload, n_channels, sample_bytes, m.SAMPLES_HEADER)
+    flags = np.frombuffer(payload, ">u2", offset=m.SAMPLES_HEADER)  # all that a gate alone sends
+    return np.empty((len(flags), 0), np.int32), flags.astype(np.uint16)

@@ -17,6 +17,9 @@ from cortiframe.link.port import LinkLost
 from cortiframe.link.rig_rules import check_rig
 from cortiframe_protocol import messages as m
 
+GATE_RATE_HZ = 1000
+#: The settings of a board that is the gate alone, beside another amplifier.
+GATE_ALONE: dict[str, Any] = {"front_end": "none", "rate_hz": GATE_RATE_HZ}
 _PACKAGES = ("cortiframe_protocol", "cortiframe_device")
 
 
@@ -55,14 +58,15 @@ def compiled_firmware(rig: dict[str, Any] | None = None) -> dict[str, bytes]:
     return {name: files[name] for name in sorted(files, key=lambda name: (name == "main.py", name))}
 
 
-def read_rig(path: Path) -> dict[str, Any]:
-    """A rig's settings, checked against the firmware's defaults before they reach a board."""
+def read_rig(path: Path, over: dict[str, Any] | None = None) -> dict[str, Any]:
+    """A rig's settings, laid `over` others, and checked before they reach a board."""
     try:
         rig = json.loads(path.read_bytes())
     except ValueError as error:
         raise CortiframeError(f"{path} is not JSON: {error}") from error
     if not isinstance(rig, dict):
         raise CortiframeError(f"{path} must hold one JSON object of settings")
+    rig = (over or {}) | rig
     check_rig(rig, rig_defaults(), str(path))
     return rig
 

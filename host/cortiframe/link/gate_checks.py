@@ -28,6 +28,11 @@ def require_timing(source: Source, stimulus: Stimulus) -> None:
 
 def check_stimulus(source: Source, stimulus: Stimulus, limits: Limits, n_inputs: int) -> None:
     """Refuse a stimulus that can never fire, whatever the board's ceilings."""
+    if not source.info.n_outputs:
+        raise CortiframeError(
+            f"there is no output {stimulus.output}: {source.info.name} has none; join it to a Pico "
+            "with --gate PORT, or try that with --gate emu:"
+        )
     if stimulus.output >= source.info.n_outputs:
         raise CortiframeError(
             f"there is no output {stimulus.output}: the source has {source.info.n_outputs}, from 0"

@@ -27,6 +27,11 @@ class MissingSamples:
     def __bool__(self) -> bool:
         return bool(self._holes)
 
+    @property
+    def whole_until(self) -> int:
+        """Nothing below this is still awaited."""
+        return self._holes[0].start if self._holes else self.head
+
     def extend(self, head: int) -> None:
         """Samples up to `head` are known to exist."""
         if head > self.head:

@@ -20,6 +20,8 @@ def check_rig(rig: dict[str, Any], defaults: dict[str, Any], name: str) -> None:
             raise CortiframeError(f"{name}: {key!r} is not among {', '.join(defaults)}")
         if type(value) is not type(defaults[key]) and (key, value) != ("reset", None):
             raise CortiframeError(f"{name}: {key} must be like {json.dumps(defaults[key])}")
+    if rig.get("front_end") == "none":
+        defaults["channels"] = 0
     for sound, rule in _rules(defaults | rig):
         if not sound:
             raise CortiframeError(f"{name} breaks the rule that {rule}")
@@ -29,15 +31,20 @@ def _rules(settings: dict[str, Any]) -> Iterator[tuple[bool, str]]:
     """Each rule may take for granted those before it."""
     channels, names = settings["channels"], settings["channel_names"]
     intan = settings["front_end"] == "rhd2132"
-    yield intan or settings["front_end"] == "ads1299", "front_end is ads1299 or rhd2132"
-    yield 1 <= channels <= 64, "there are 1 to 64 channels"
+    alone = settings["front_end"] == "none"
+    known = intan or alone or settings["front_end"] == "ads1299"
+    yield known, "front_end is ads1299, rhd2132 or none"
+    if alone:
+        yield channels == 0, "a board with no front end has no channels"
+    else:
+        yield 1 <= channels <= 64, "there are 1 to 64 channels"
     yield len(names) in (0, channels), "channel_names has one name for each channel"
     yield all(isinstance(n, str) and 0 < len(n.encode()) <= 24 for n in names), "names are short"
 
-    pins = [settings[key] for key in (*_SPI_PINS, "drdy", "reset", "armed_led")]
-    if settings["reset"] is None:
-        pins.remove(None)
-    pins += settings["cs"] + settings["inputs"] + settings["outputs"]
+    pins = [settings["armed_led"], *settings["inputs"], *settings["outputs"]]
+    if not alone:
+        pins += [settings[key] for key in (*_SPI_PINS, "drdy")] + settings["cs"]
+        pins += [] if settings["reset"] is None else [settings["reset"]]
     yield all(type(pin) is int and 0 <= pin < 30 for pin in pins), "pins are numbers from 0 to 29"
     for key, legal in _SPI_PINS.items():
         yield settings[key] in legal, f"{key} is on a pin where SPI 0 has it, one of {legal}"

@@ -1,6 +1,7 @@
 """Checks a device from the converter to the host. It never arms, and drives no output."""
 
 import math
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from cortiframe.link.connection import DEFAULT_BAUD, Connection
 from cortiframe.link.device import Device
 from cortiframe.loop import Listener, Rig
 from cortiframe.loop.impedance import measure_impedances
-from cortiframe.streams import Block
+from cortiframe.streams import Block, Event
 
 _TEST_UV = 4.5e6 / 2400  # the ADS1299's test signal is a square wave of this amplitude
 _MOST_NOISE_UV = 5.0  # shorted, at gain 24; a sound chip has under 2 µV at any rate
@@ -43,6 +44,8 @@ def selftest(
     if not most_kohm > 0:
         raise CortiframeError(f"the highest impedance must be above 0 kΩ, not {most_kohm:g}")
     device = Device(port, **settings)
+    if not device.info.n_channels:
+        return _gate_alone(device, seconds)
     status, _ = _capture(device, seconds)
     bad = ", ".join(f"{name} {state}" for name, state in status["bad_channels"].items())
     faults = ", ".join(status["faults"])
@@ -64,6 +67,24 @@ def selftest(
         with Connection(port, baud=settings.get("baud", DEFAULT_BAUD)) as link:
             checks.append(_impedances(link, device, most_kohm))
     return checks
+
+
+def _gate_alone(device: Device, seconds: float) -> list[Check]:
+    items: list[Block | Event] = []
+    with closing(device):
+        device.start()
+        while device.whole_until < seconds * device.info.rate_hz:
+            device.heartbeat()
+            items += device.read(0.02)
+    troubles = ", ".join(dict.fromkeys(item.kind for item in items if isinstance(item, Event)))
+    flags = max((item for item in items if isinstance(item, Block)), key=lambda b: b.start).flags
+    high = [f"D{line}" for line in range(device.identity.n_inputs) if flags[-1] >> line & 1]
+    damaged = device.health.bad_frames
+    return [
+        Check("link", not damaged, f"{damaged} damaged packets"),
+        Check("scans", not troubles, troubles or f"none lost at {device.info.rate_hz:g} Hz"),
+        Check("inputs", True, f"high now: {', '.join(high) or 'none'}"),
+    ]
 
 
 def _impedances(link: Connection, device: Device, most_kohm: float) -> Check:

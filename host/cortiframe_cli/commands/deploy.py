@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from cortiframe.errors import CortiframeError
 from cortiframe_cli import options
 from cortiframe_cli.console import emit
 
@@ -16,12 +17,19 @@ def deploy(
     ] = None,
     repl: Annotated[bool, Option("--repl", help="Only end the firmware, for the REPL.")] = False,
     as_json: options.Json = False,
+    gate: Annotated[
+        bool, Option("--gate", help="It has no front end, and is the gate of another amplifier.")
+    ] = False,
 ) -> None:
     """Put the compiled firmware on a MicroPython board, and see that it answers."""
     from cortiframe.link import firmware
     from cortiframe.link.discovery import only_pico
 
-    settings = firmware.read_rig(rig) if rig else None
+    settings = firmware.read_rig(rig, firmware.GATE_ALONE if gate else None) if rig else None
+    if gate:
+        settings = settings or firmware.GATE_ALONE
+        if settings["front_end"] != "none":
+            raise CortiframeError(f"{rig} names a front end, and --gate says that there is none")
     port = port or only_pico()
     if repl:
         ended = firmware.to_repl(port)

@@ -23,7 +23,7 @@ def ports(
         what = entry["problem"] or entry.get("description")
         if device := entry["device"]:
             what = "{board} with {front_end}, {n_channels} channels at {rate_hz:g} Hz"
-            what = what.format(**device)
+            what = (what if device["n_channels"] else "{board}, a gate alone").format(**device)
         lines.append(f"{entry['port']}: {what}")
     text = "\n".join(lines) or "no serial ports; `cortiframe run emu:` needs none"
     emit({"ports": found}, text, as_json=as_json)
