@@ -39,6 +39,9 @@ class StreamInfo:
         How long after its scan's time each channel is sampled, in s, if they take turns.
     high_pass_hz : float, default 0.0
         The corner of the front end's first-order high-pass filter, in Hz, if it has one.
+    uncertainty_s : float, default 0.0
+        How much later than its flags a stimulus may show in the samples, in s, where the gate has
+        a clock of its own. Blanking lasts that much longer.
 
     Attributes
     ----------
@@ -55,6 +58,7 @@ class StreamInfo:
     delay_s: float = 0.0
     skew_s: tuple[float, ...] = ()
     high_pass_hz: float = 0.0
+    uncertainty_s: float = 0.0
 
     @property
     def n_channels(self) -> int:
@@ -210,11 +214,14 @@ class Source(ABC):
         How many scans usually come at once; by default 1.
     round_trip_s : float
         The usual time of a message to its gate and back, in s; by default 0.
+    transit_s : float
+        The longest that a sample usually takes to reach the loop, in s, if that is more than a
+        packet; by default 0. A model of phases then decides further ahead.
     """
 
     gate_features: frozenset[str] = frozenset()
     packet_scans = 1
-    round_trip_s = 0.0
+    round_trip_s = transit_s = 0.0
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info

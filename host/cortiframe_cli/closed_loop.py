@@ -1,14 +1,14 @@
 """The steps that `run` and `demo` share."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.outputs import check_new
+from cortiframe.amplifier import Gated
 from cortiframe.errors import CortiframeError
 from cortiframe.loop import Listener, Rig
-from cortiframe.loop.journal import RunWarning
+from cortiframe.loop.journal import unspoken
 from cortiframe.recording.writer import check_recording_path
 from cortiframe_cli.console import note, notes_in_background
 from cortiframe_cli.decision_table import DecisionTable
@@ -89,6 +89,7 @@ def drive(
     """Run to the end, and return the status with what the emulator knows."""
     emulator = opened.emulator
     scored = bool(emulator and rig.model and not rig.model.cycle_s and not opened.seconds)
+    scored = scored and not isinstance(rig.source, Gated)  # the emulator is then only the gate
     scored = scored and seconds is not None and seconds <= _MOST_SCORED_S
     if emulator:
         emulator.electrodes.keep_planted = scored
@@ -97,8 +98,7 @@ def drive(
     kept: list[Decision] = []
     if table:
         rig.add_listener(DecisionTable(table, overwrite=overwrite))
-    with notes_in_background(), stop_on_signals(rig), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RunWarning)  # the status line tells them
+    with notes_in_background(), stop_on_signals(rig), unspoken():  # the status line has them
         try:
             for decision in rig.decisions(min(limits, default=None)):
                 if scored:

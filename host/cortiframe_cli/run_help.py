@@ -15,6 +15,9 @@ _GROUPS = {
         "view layout marker_stream lsl lsl_name lsl_wait lsl_network as_json"
     ),
     "The source": "rate gain input channels unit baud",
+    "Your own amplifier": (
+        "gate amplifier_delay serial_port mac_address ip_address ip_port playback board_options"
+    ),
     "Timing": "stimulator_delay_ms blank_ms hold_ms packet_ms",
     "The emulated board": "fast faults front_end effects artefact_uv markers",
 }

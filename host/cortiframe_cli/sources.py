@@ -1,13 +1,14 @@
 """The options of live sources, and opening the one that SOURCE names."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from cortiframe.errors import CortiframeError
+from cortiframe_cli import amplifiers
 from cortiframe_cli.console import note
 
 if TYPE_CHECKING:
@@ -24,7 +25,11 @@ _EMULATED = {
 _OF_FILES = {"channels": "--channels", "unit": "--unit"}
 
 SourceName = Annotated[
-    str, Argument(metavar="SOURCE", help="A serial port, a pyserial URL, emu:[FILE] or lsl:NAME.")
+    str,
+    Argument(
+        metavar="SOURCE",
+        help="A serial port, a pyserial URL, emu:[FILE], lsl:NAME or brainflow:BOARD.",
+    ),
 ]
 PortName = Annotated[str, Argument(metavar="PORT", help="A serial port, a pyserial URL or emu:.")]
 Faults = Annotated[
@@ -32,7 +37,7 @@ Faults = Annotated[
     Option("--fault", metavar="NAME[=VALUE]", help="Emulated: inject a fault; may repeat."),
 ]
 Fast = Annotated[bool, Option("--fast", help="Emulated: as fast as the host takes the samples.")]
-FrontEnd = Annotated[str, Option(metavar="ads1299|rhd2132", help="Emulated: the front end.")]
+FrontEnd = Annotated[str, Option(metavar="ads1299|rhd2132|none", help="Emulated: the front end.")]
 Effects = Annotated[
     list[str] | None,
     Option(
@@ -85,6 +90,8 @@ def open_emulator(
             note(f"note: {text}")
     elif channels or unit:
         raise CortiframeError("--channels and --unit need a file to play")
+    elif settings.get("front_end") == "none" and not rate:
+        source = None
     else:
         source = Simulator(seed=seed, rate_hz=rate, evoked=EvokedResponse())
     labels = parse_labels(markers) if markers else ()
@@ -92,7 +99,14 @@ def open_emulator(
 
 
 def open_source(
-    stack: ExitStack, name: str, *, emulated: dict[str, Any], rate: float | None, **device: Any
+    stack: ExitStack,
+    name: str,
+    *,
+    emulated: dict[str, Any],
+    rate: float | None,
+    brainflow: dict[str, Any] | None = None,
+    marker_stream: str | None = None,
+    **device: Any,
 ) -> Opened:
     """`emulated` holds the arguments of `open_emulator`, and `device` those of `Device`."""
     from cortiframe.link import Device
@@ -105,15 +119,39 @@ def open_source(
         seconds = played.duration_s if isinstance(played, Signal) else None
         source = Device(emulator.port, rate_hz=played.rate_hz, **device)
         return Opened(source, emulator, seconds, played.positions_mm)
-    is_lsl = name.startswith("lsl:")
-    for key, option in (_EMULATED if is_lsl else _EMULATED | _OF_FILES).items():
+    foreign = name.startswith(amplifiers.PREFIXES)
+    for key, option in (_EMULATED if foreign else _EMULATED | _OF_FILES).items():
         if emulated.get(key):
             raise CortiframeError(f"{option} does not apply to {name}")
-    if is_lsl:
-        from cortiframe.lsl import LslSource
+    if not foreign:
+        return Opened(Device(name, rate_hz=rate, **device))
+    if name.startswith("brainflow:") and (rate or device.get("gain")):
+        raise CortiframeError(f"--rate and --gain do not apply to {name}, which has its own")
+    chosen = emulated.get("channels"), emulated.get("unit")
+    return Opened(amplifiers.open_amplifier(name, *chosen, brainflow or {}, marker_stream))
 
-        inlet = LslSource(name[4:], channels=emulated["channels"], unit=emulated["unit"])
-        for text in inlet.notes:
-            note(f"note: {text}")
-        return Opened(inlet)
-    return Opened(Device(name, rate_hz=rate, **device))
+
+def open_gated(
+    stack: ExitStack,
+    name: str,
+    port: str,
+    delay: str | None,
+    *,
+    emulated: dict[str, Any],
+    **rest: Any,
+) -> Opened:
+    """As `open_source`, joined to the gate on `port`. An emulated gate takes the faults."""
+    from cortiframe.amplifier import Gated
+
+    if emulated["fast"]:
+        raise CortiframeError(
+            "--fast does not go with --gate, which needs both clocks in real time"
+        )
+    known, faults = amplifiers.parse_delay(delay), ()
+    if port == "emu:":
+        faults, emulated = emulated["faults"], emulated | {"faults": ()}
+    gate, emulator = amplifiers.open_gate(
+        stack, port, rest["baud"], faults=faults, seed=emulated["seed"]
+    )
+    opened = open_source(stack, name, emulated=emulated, **rest)
+    return replace(opened, source=Gated(opened.source, gate, delay=known), emulator=emulator)

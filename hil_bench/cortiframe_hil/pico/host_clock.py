@@ -8,7 +8,7 @@ from importlib import import_module
 from types import SimpleNamespace
 from unittest.mock import patch
 
-_HOST = ("cortiframe.link", "cortiframe.loop", "mpremote.transport_serial")
+_HOST = ("cortiframe.amplifier", "cortiframe.link", "cortiframe.loop", "mpremote.transport_serial")
 
 
 @contextmanager

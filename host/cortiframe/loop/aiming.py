@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cortiframe.classification import Model
 
 _WORK_S = 0.001  # for the host's and the board's own work on a decision
+_SPARE_S = 0.01  # of the lead, once a slow sample has come
 _SHORT_CYCLE = 0.85  # of the mean one; shorter cycles are rare
 
 
@@ -58,10 +59,13 @@ class Aim:
         self.lag_s = info.delay_s - fresher_s - advance_s + stimulator_delay_ms / 1000
         self.scheduled = "timed" in source.gate_features
         self.ahead_s = max(self.lag_s, 0.0)
+        if source.transit_s:
+            self.ahead_s += max(source.transit_s + _SPARE_S - self._lead_s, 0.0)
         if fires and not self.scheduled:
             # On average a sample waits for half of its packet, and a phase for half a step.
             waits = (source.packet_scans - 1 - model.settings["decimation"]) / 2
             lead_s = waits / info.rate_hz + source.round_trip_s + _WORK_S + self.lag_s
+            lead_s += source.transit_s
             self.ahead_s = max(lead_s, shortest_lead_s(model)) - self._lead_s
         self.settings = {
             "stimulator_delay_ms": stimulator_delay_ms,

@@ -1,14 +1,14 @@
 """What the operator wants of the gate, what it is doing, and arming it again after a fault."""
 
+from cortiframe.amplifier.gated import STALLED, board_of
 from cortiframe.errors import CortiframeError
-from cortiframe.link import Device
 from cortiframe.loop.acquisition import Acquisition
 from cortiframe.loop.journal import Journal
 from cortiframe.loop.stimulator import Stimulator
 from cortiframe.streams import Event, Source
 
 WELL_S = 2.0  # of samples without any trouble, before arming again
-_PASSING = ("no heartbeat", "overrun", "disconnected")  # any other fault needs a person
+_PASSING = ("no heartbeat", "overrun", "disconnected", STALLED)  # any other needs a person
 
 
 class Arming:
@@ -185,7 +185,7 @@ class Arming:
     def _report(self, cause: str, sham: bool = False) -> None:
         """Note a change of arming on behalf of a source that may not report its own."""
         armed, head = self._source.health.armed, self._acquisition.head
-        if armed != (self._since is not None) and not isinstance(self._source, Device):
+        if armed != (self._since is not None) and not board_of(self._source):
             change = Event("disarmed", head, {"cause": cause})
             for event in self.review(Event("armed", head, {"sham": sham}) if armed else change):
                 self._journal.note(event)

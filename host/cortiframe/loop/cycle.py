@@ -114,6 +114,9 @@ class Cycle:
         self.audience.tell(items, ahead=self.acquisition.ahead, fast=self.acquisition.fast)
 
     def _review(self, event: Event) -> list[Event]:
+        if event.kind == "warning" and "text" in event.detail:  # the summary must have it too
+            self.journal.warn(event.detail["text"])
+            return []
         return [last for each in self.stimulator.review(event) for last in self.arming.review(each)]
 
     def _steer(self) -> None:

@@ -3,7 +3,8 @@
 import threading
 import warnings
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from cortiframe.loop.acquisition import Acquisition
 from cortiframe.streams import Block, Event
@@ -45,6 +46,14 @@ class Journal:
             speaker.join(_PATIENCE_S)
             if speaker.is_alive():
                 return
+
+
+@contextmanager
+def unspoken() -> Iterator[None]:
+    """For a command that tells a run's warnings in its own way, or expects them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RunWarning)
+        yield
 
 
 def _speak(text: str) -> None:

@@ -25,7 +25,8 @@ class Classifier(Protocol):
 
 def blank_scans(info: StreamInfo, blank_ms: float) -> int:
     """The front end's filter draws an artefact out by its length, which is twice its delay."""
-    return math.ceil(blank_ms * info.rate_hz / 1000) + round(2 * info.delay_s * info.rate_hz)
+    scans = math.ceil((blank_ms + 1000 * info.uncertainty_s) * info.rate_hz / 1000)
+    return scans + round(2 * info.delay_s * info.rate_hz)
 
 
 class LivePath:

@@ -1,12 +1,12 @@
 """What a run checks before it creates a file: can its limits and its stimuli work at all?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from cortiframe._core.stimuli import RANDOM, LabelRule, Limits, Rule, Stimulus, check_labels
+from cortiframe.amplifier.gated import UNKNOWN_DELAY_S, Gated, board_of
 from cortiframe.errors import CortiframeError
-from cortiframe.link import Device
 from cortiframe.link.gate_checks import USUAL_CEILINGS, beyond_ceilings, check_stimulus
 from cortiframe.loop.aiming import Aim
 from cortiframe.loop.live_path import Classifier, blank_scans
@@ -61,6 +61,8 @@ def prepare(
             **({"ahead_s": aim.ahead_s} if aim else {}),
         )
     doubts = check_gate(source, limits, stimuli) if rule or yoke else []
+    if isinstance(source, Gated) and (rule or yoke):
+        doubts += _delay_doubts(source, limits, aimed=bool(aim and rule))
     notes: list[str] = []
     if aim and rule:
         doubts += aim.doubts(balance)
@@ -78,9 +80,26 @@ def check_settings(numbers: dict[str, float], rule: bool, model: bool, yoke: boo
         raise CortiframeError("a yoked run takes its stimuli from the other run; give it no rule")
 
 
+def _delay_doubts(source: Gated, limits: Limits, aimed: bool) -> Iterator[str]:
+    if not source.delay:
+        bias = "a phase rule cannot know its bias, " if aimed else ""
+        yield (
+            f"the amplifier's delay has not been measured, so {bias}the deadline leaves that delay "
+            "out, stimuli are recorded that much early, and blanking is longer by "
+            f"{UNKNOWN_DELAY_S * 1000:g} ms; measure it with `cortiframe bench latency`, and give "
+            "--amplifier-delay"
+        )
+    elif not aimed and source.transit_s + source.info.uncertainty_s > limits.deadline_ms / 1000:
+        yield (
+            f"the amplifier's samples are up to {source.transit_s * 1000:.0f} ms old when they "
+            f"come, so a deadline of {limits.deadline_ms:g} ms will refuse stimuli as late; raise "
+            "--deadline-ms if that age will do"
+        )
+
+
 def check_gate(source: Source, limits: Limits, stimuli: Sequence[Stimulus]) -> list[str]:
     """Refuse what can never fire, and return a warning for each thing that is in doubt."""
-    identity = source.identity if isinstance(source, Device) else None
+    identity = board.identity if (board := board_of(source)) else None
     if limits.max_stimuli == 0:
         raise CortiframeError("max_stimuli is 0, so nothing could fire; give 1 or more")
     for stimulus in stimuli:

@@ -12,6 +12,7 @@ from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Rule
 from cortiframe._core.types import PathLike
 from cortiframe._core.validation import check_stream
+from cortiframe.amplifier import Gated
 from cortiframe.errors import CortiframeError
 from cortiframe.link import Device
 from cortiframe.loop.cycle import Cycle
@@ -127,6 +128,10 @@ class Rig:
             self.source, self.info, self.model = source, source.info, model
             self.limits = limits = limits or Limits()
             info = source.info
+            if not info.n_channels:
+                raise CortiframeError(
+                    f"{info.name} has no channels; name an amplifier, and give this board as --gate"
+                )
             check_stream(info.n_channels, info.rate_hz)
             stream, aim, balance, self._doubts, self.notes = prepare(
                 source,
@@ -149,6 +154,7 @@ class Rig:
                 "seed": seed,
                 **({"balance": balance} if balance else {}),
                 **(aim.settings if aim else {}),
+                **(source.settings if isinstance(source, Gated) else {}),
                 **{key: text for key, text in (("subject", subject), ("notes", notes)) if text},
                 **(settings or {}),
             }

@@ -9,6 +9,7 @@ from cortiframe.errors import CortiframeError, require
 LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
 _USERS_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _confined = True
+_SEARCH_S = 0.25
 
 
 def allow_network() -> None:
@@ -41,3 +42,8 @@ def find_stream(name: str, timeout_s: float) -> Any:
             "is on another computer"
         )
     return found[0]
+
+
+def search(query: str, enough: int = 1) -> list[Any]:
+    """The streams that answer one short round of an XPath query, which `enough` of them end."""
+    return load().resolve_bypred(query, enough, _SEARCH_S)

@@ -88,7 +88,8 @@ class Recording(Signal):
         )
         skipped = [*self._spans("skipped"), *flag_spans.get(BAD_CHIP, [])]
         if self.events_lost and settings.get("model"):  # the flags still show what was blanked
-            blank = math.ceil(settings.get("blank_ms", 0) * rate_hz / 1000)
+            blank_ms = settings.get("blank_ms", 0) + 1000 * stream.get("uncertainty_s", 0)
+            blank = math.ceil(blank_ms * rate_hz / 1000)
             skipped += [(start, min(stop + blank, n_samples)) for start, stop in flagged]
         self.skipped = merge_spans(skipped)
         positions = settings.pop("positions_mm", None)
@@ -101,6 +102,7 @@ class Recording(Signal):
             "format": f"cortiframe recording, version {header['version']}",
             "device": stream["name"],
             "front_end_delay_s": stream.get("delay_s", 0.0),
+            "gate_uncertainty_s": stream.get("uncertainty_s", 0.0),
             **{key: header[key] for key in ("start_time", "settings", "versions")},
             "summary": summary,
             **{key: str(settings[key]) for key in ("subject", "notes") if settings.get(key)},

@@ -72,6 +72,7 @@ def contrast(recording: Recording, seed: int, progress: Progress) -> Contrast | 
     # The pulses' own artefact would differ from a sham in a dish of saline.
     blank_s = recording.metadata["settings"].get("blank_ms", 20.0) / 1000
     blank_s += 2 * recording.metadata["front_end_delay_s"]  # the length of its filter
+    blank_s += recording.metadata["gate_uncertainty_s"]
     tested_from_s = max((train.duration_s for train in trains), default=0.0) + blank_s
     try:
         cutter = Cutter(recording, (-BASELINE_S, tested_from_s + AFTER_S))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Context, Exit, Option
 
 from cortiframe.errors import CortiframeError
-from cortiframe_cli import options, sources
+from cortiframe_cli import amplifiers, options, sources
 from cortiframe_cli.console import note, notes_in_background, offer, outputs_are_one, rendered
 from cortiframe_cli.run_help import show_help
 
@@ -77,9 +77,7 @@ def run(
     lsl: Annotated[bool, Option("--lsl", help="Publish samples and markers over LSL.")] = False,
     lsl_name: Annotated[str, Option(help="The name to publish under.")] = "cortiframe",
     lsl_wait: Annotated[float, Option(help="Wait up to this many seconds for an inlet.")] = 0.0,
-    lsl_network: Annotated[
-        bool, Option("--lsl-network", help="Let LSL reach other computers.")
-    ] = False,
+    lsl_network: amplifiers.LslNetwork = False,
     layout: options.Layout = None,
     rate: sources.DeviceRate = None,
     gain: Annotated[int | None, Option(help="The ADS1299's gain (24).")] = None,
@@ -90,6 +88,14 @@ def run(
     baud: Annotated[int, Option(help="For a UART adapter; USB ignores it.")] = 3_000_000,
     channels: options.Channels = None,
     unit: options.Unit = None,
+    gate: amplifiers.Gate = None,
+    amplifier_delay: amplifiers.Delay = None,
+    serial_port: amplifiers.SerialPort = None,
+    mac_address: amplifiers.MacAddress = None,
+    ip_address: amplifiers.IpAddress = None,
+    ip_port: amplifiers.IpPort = None,
+    playback: amplifiers.Playback = None,
+    board_options: amplifiers.BoardOptions = None,
     fast: sources.Fast = False,
     faults: sources.Faults = None,
     front_end: sources.FrontEnd = "ads1299",
@@ -150,7 +156,14 @@ def run(
             raise CortiframeError("the run would end before its --baseline; give more --seconds")
         if (subject or notes or marker_stream) and not record:
             note("note: without --record, the subject, notes and markers are not kept")
-        opened = sources.open_source(stack, source, emulated=emulated, rate=rate, **device)
+        device |= {"emulated": emulated, "rate": rate, "marker_stream": marker_stream}
+        device["brainflow"] = amplifiers.brainflow_params(source, given)
+        if gate is not None:
+            opened = sources.open_gated(stack, source, gate, amplifier_delay, **device)
+        elif amplifier_delay is not None:
+            raise CortiframeError("--amplifier-delay needs a --gate")
+        else:
+            opened = sources.open_source(stack, source, **device)
         stack.callback(opened.source.close)
         positions = closed_loop.positions_mm(opened, layout)
         rig = Rig(

@@ -1,11 +1,12 @@
 """`cortiframe bench faults`."""
 
+from importlib.util import find_spec
 from typing import Annotated
 
 from typer import Option
 
 from cortiframe_cli import options
-from cortiframe_cli.console import emit, progress, table
+from cortiframe_cli.console import emit, note, progress, table
 
 _COLUMNS = (
     "fault",
@@ -31,14 +32,23 @@ def faults(
     as_json: options.Json = False,
 ) -> int:
     """Run the loop under each fault. Exits with 1 on a wrong sample or a stray stimulus."""
+    from cortiframe.loop.journal import unspoken
+    from cortiframe_benchmarks import gated_faults
     from cortiframe_benchmarks.faults import SCENARIOS, run_scenarios
     from cortiframe_hil.faults import parse_faults
     from cortiframe_hil.process import default_interpreter
 
-    names = only or SCENARIOS
-    parse_faults(name for name in names if name != "none")
+    has_lsl = bool(find_spec("pylsl"))
+    names = only or SCENARIOS + (gated_faults.SCENARIOS if has_lsl else ())
+    if not (only or has_lsl):
+        note('note: the rows for your own amplifier need: pip install "cortiframe[lsl]"')
+    for name in names:
+        if ":" in name:
+            gated_faults.split(name)
+        elif name != "none":
+            parse_faults([name])
     outcomes = []
-    with progress() as report:
+    with progress() as report, unspoken():
         for outcome in run_scenarios(names, seconds=seconds, seed=seed, pending=pending):
             outcomes.append(outcome)
             report("running the faults", len(outcomes) / len(names))
