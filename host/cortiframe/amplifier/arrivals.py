@@ -49,6 +49,7 @@ class Arrivals:
         self._best: tuple[float, float] | None = None
         self._bin_end = -math.inf
         self._bins = 0  # since the restart
+        self._rise = 0.0
 
     def look(self, newest: int | None, now: float) -> None:
         """Tell it of each look at the stream, with the newest sample if that is new."""
@@ -95,5 +96,7 @@ class Arrivals:
         if self._waits_s:
             self.lump_s = max(0.0, sorted(self._waits_s)[len(self._waits_s) * 9 // 10])
         rise = above - (self._level(newest) - self._offset)
-        if self._bins > _LEVEL_BINS and rise > self._most_step_s:
-            self.slip_s = rise
+        if self._bins > _LEVEL_BINS:  # until then the slope, too, is still moving
+            step, self._rise = self._rise + rise, max(rise, 0.0)  # a step may span two bins
+            if step > self._most_step_s:
+                self.slip_s, self._rise = step, 0.0

@@ -91,7 +91,7 @@ class BrainFlowSource(StampedSource):
         numbering = Numbering(rate_hz, _STAMP, boards.packet_counter(name, _COUNTER))
         super().__init__(f"BrainFlow's {name} board", rate_hz, listed, numbering, channels, None)
         plays = number == shim.BoardIds.PLAYBACK_FILE_BOARD
-        self._left = _count_rows(params.get("file", ""), table["num_rows"]) if plays else np.inf
+        self._to_play = _markers_in(params.get("file", ""), table) if plays else None
         self._heard_at = 0.0
         self.board = shim.BoardShim(number, _input_params(shim, params))
         self._call("opened", self.board.prepare_session)
@@ -108,8 +108,10 @@ class BrainFlowSource(StampedSource):
             time.sleep(_POLL_S)
         rows = self.board.get_board_data(count)[self._rows].T if count else np.empty((0, 0))
         events = self._watch(count)
-        self._left -= count
-        self._ending |= self._left <= 0
+        if count and self._to_play is not None:
+            played, self._to_play = np.split(self._to_play, [count])
+            rows[: len(played), _MARKER] += played
+            self._ending |= not len(self._to_play)
         return [*events, *self._deliver(rows)]
 
     def close(self) -> None:
@@ -160,15 +162,16 @@ def _input_params(shim: Any, given: dict[str, Any]) -> Any:
     return params
 
 
-def _count_rows(path: str, n_columns: int) -> int:
-    """Of a file to play. BrainFlow passes over rows of another width, and is silent at the end."""
+def _markers_in(path: str, table: dict[str, Any]) -> Floats:
+    """One for each row that will be played. BrainFlow blanks them, and does not tell the end."""
     if not os.path.isfile(path):
         raise CortiframeError(f"there is no file {path!r} to play; give one with --playback")
-    with open(path, "rb") as file:
-        count = sum(len(line.replace(b",", b" ").split()) == n_columns for line in file)
-    if not count:
-        raise CortiframeError(
-            f"{path} has no rows of {n_columns} values, as BrainFlow writes for this board; name "
-            "the board that it was recorded from"
-        )
-    return count
+    width, column = table["num_rows"], table["marker_channel"]
+    with open(path, "rb") as file, suppress(ValueError):
+        rows = (line.replace(b",", b" ").split() for line in file)
+        if len(markers := np.fromiter((float(r[column]) for r in rows if len(r) == width), float)):
+            return markers
+    raise CortiframeError(
+        f"{path} does not hold rows of {width} numbers, as BrainFlow writes for this board; name "
+        "the board that it was recorded from"
+    )

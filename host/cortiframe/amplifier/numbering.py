@@ -38,7 +38,8 @@ class Numbering:
         self._held: list[Floats] = []
         self._held_since: float | None = None
         self._last: Floats | None = None  # the newest row that has its index
-        self._lags: deque[float] = deque(maxlen=64)  # the least of stamp less index, by delivery
+        # Of each delivery in the last second: its end, and its least lag of stamp behind index.
+        self._lags: deque[tuple[int, float]] = deque()
         self._regular = 0
 
     def add(
@@ -61,7 +62,10 @@ class Numbering:
         lost = counted.copy()
         for at in jumps.tolist():
             lost[at] += self._uncounted(self._lags_of(rows, lost), at)
-        self._lags.append(self._lags_of(rows, lost).min())
+        end = self.next + len(rows) + int(lost.sum())
+        self._lags.append((end, self._lags_of(rows, lost).min()))
+        while self._lags[0][0] < end - self._rate_hz:
+            self._lags.popleft()
         items: list[tuple[int, Floats] | Event] = []
         for start, stop in pairwise(sorted({0, *np.flatnonzero(lost).tolist(), len(rows)})):
             if lost[start] > counted[start]:
@@ -75,11 +79,15 @@ class Numbering:
 
     def resume(self, first_stamp: float, by_clock: float, cause: str) -> Event:
         """Go on with another stream, about `by_clock` samples later. Its stamps may be exact."""
-        by_stamps = (first_stamp - min(self._lags, default=np.inf)) * self._rate_hz - self.next
+        by_stamps = (first_stamp - self._least_lag) * self._rate_hz - self.next
         agree = abs(by_stamps - by_clock) < _LEAST_LOSS_S * self._rate_hz
         self._last = None
         self._lags.clear()
         return self._lose(max(round(by_stamps if agree else by_clock), 1), cause, estimated=True)
+
+    @property
+    def _least_lag(self) -> float:
+        return min((lag for _, lag in self._lags), default=np.inf)
 
     def _lose(self, samples: int, cause: str, **more: bool) -> Event:
         self.next += samples
@@ -106,7 +114,7 @@ class Numbering:
 
     def _uncounted(self, lags: Floats, at: int) -> int:
         """How many more the stamps show to be missing before a row."""
-        before = min([*self._lags, *lags[max(0, at - round(self._rate_hz)) : at]])
+        before = min([self._least_lag, *lags[max(0, at - round(self._rate_hz)) : at]])
         late = (lags[at:].min() - before) * self._rate_hz
         if (counter := self._counter) and counter.known:  # it misses only whole turns
             turn = counter.modulus // counter.step * counter.samples

@@ -9,7 +9,9 @@ from cortiframe.errors import CortiframeError, require
 LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
 _USERS_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _confined = True
-_SEARCH_S = 0.25
+# By default, liblsl asks the peers that it knows only after 0.5 s. A search that ends just as it
+# asks again runs on for 5 s, so this lies between its rounds.
+_SEARCH_S = 0.65
 
 
 def allow_network() -> None:

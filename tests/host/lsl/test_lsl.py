@@ -4,6 +4,7 @@ import os
 import threading
 import time
 import uuid
+from contextlib import closing
 
 import mne
 import numpy as np
@@ -14,6 +15,7 @@ from cortiframe._core.stimuli import LabelRule
 from cortiframe.lsl import LslPublisher, LslSource
 from cortiframe.lsl.library import LOOPBACK_CONFIG
 from cortiframe.recording import open_recording
+from cortiframe.streams import Event
 
 os.environ["LSLAPICFG"] = str(LOOPBACK_CONFIG)
 pylsl = pytest.importorskip("pylsl")
@@ -119,3 +121,67 @@ def test_a_marker_stream_is_recorded_by_its_own_time_stamps(cli, tmp_path, name)
     tone, flash = (e for e in open_recording(tmp_path / "r").events if e.kind == "marker")
     assert (result.status, tone.detail["text"], flash.detail["text"]) == (0, "tone", "=flash")
     assert flash.sample - tone.sample == pytest.approx(250, abs=10)
+
+
+def take(source, until):
+    """Read until `until` holds of all that has come."""
+    items, give_up = [], time.monotonic() + 30
+    while not until(items):
+        assert time.monotonic() < give_up
+        items += source.read(0.02)
+    return items
+
+
+def events(items, kind):
+    return [item for item in items if isinstance(item, Event) and item.kind == kind]
+
+
+def amplifier(name, labels=("Cz", "TRIGGER")):
+    info = pylsl.StreamInfo(name, "EEG", 2, 100, "float32", name)
+    info.set_channel_labels(list(labels))
+    return pylsl.StreamOutlet(info)
+
+
+def test_an_amplifiers_own_markers_and_triggers_come_along(name):
+    outlet = amplifier(name)
+    own, others = (
+        pylsl.StreamOutlet(pylsl.StreamInfo(name + end, "Markers", 1, 0, "string", name + end))
+        for end in ("-markers", "2-markers")
+    )
+    with closing(LslSource(name)) as source:
+        source.start()
+        assert own.wait_for_consumers(20)
+        own.push_sample(["tone"], 100.301)
+        items, sample = [], 0
+        while len(events(items, "marker")) < 2 and sample < 900:
+            outlet.push_sample([1, 4 * (10 <= sample < 15)], 100 + sample / 100)
+            items += source.read(0.02)
+            sample += 1
+            time.sleep(0.02 * (sample > 40))
+        assert not others.have_consumers()
+    marks = [(event.sample, event.detail["text"]) for event in events(items, "marker")]
+    assert (source.info.channel_names, marks) == (("Cz",), [(10, "4"), (30, "tone")])
+
+
+def test_a_restarted_outlet_is_taken_up_only_if_it_is_the_same(name):
+    outlet = amplifier(name)
+
+    def restart(labels):
+        nonlocal outlet
+        outlet = None
+        take(source, lambda items: events(items, "disconnected"))
+        outlet = amplifier(name, labels)
+        take(source, lambda _: outlet.have_consumers() and labels[0] == "Cz")
+
+    with closing(LslSource(name, markers=False)) as source:
+        source.start()
+        outlet.push_sample([1, 0])
+        take(source, bool)
+        restart(("Cz", "TRIGGER"))
+        outlet.push_sample([2, 0])
+        items = take(source, lambda items: events(items, "lost"))
+        (lost,), block = events(items, "lost"), items[-1]
+        assert (lost.sample, block.start, source.health.reconnects) == (1, lost.span[1], 1)
+        assert block.counts[0, 0] * source.info.uv_per_count == pytest.approx(2, abs=0.02)
+        with pytest.raises(cortiframe.CortiframeError, match="other channels"):
+            restart(("Pz", "TRIGGER"))
