@@ -5,8 +5,8 @@ import os
 import pytest
 
 import cortiframe
-from cortiframe.amplifier import AmplifierDelay, Gated
-from cortiframe.link import Device, firmware
+from cortiframe.amplifier import Gated
+from cortiframe.link import firmware
 from cortiframe.lsl import LslSource
 from cortiframe.lsl.library import LOOPBACK_CONFIG
 from cortiframe.recording import open_recording
@@ -46,16 +46,6 @@ def test_the_delay_is_measured_and_a_run_takes_it(cli, refusal, emulator, tmp_pa
     assert stored["delay_ms"] == found["delay_ms"]
     with MockAmplifier(gate) as other, pytest.raises(cortiframe.CortiframeError, match="again"):
         Gated(LslSource(other.name, markers=False), gate.port, delay=file)
-
-
-def test_a_phase_rule_warns_until_the_delay_is_known(emulator):
-    rest = cortiframe.simulate(8, state="resting", grid=(1, 2), rhythm_hz=10)
-    model, gate = cortiframe.calibrate(rest, (8, 13), channels="E1"), emulator(front_end="none")
-    for delay in (None, AmplifierDelay(delay_ms=0)):
-        source = Gated(Device(emulator(rest).port), gate.port, delay=delay)
-        with cortiframe.Rig(source, model=model, rule=lambda _: None) as rig:
-            warned = any("cannot know its bias" in text for text in rig.run(0.1)["warnings"])
-        assert warned == (delay is None)
 
 
 def test_a_gate_alone_is_deployed_listed_tested_and_not_run(

@@ -6,7 +6,7 @@ from statistics import median
 
 _BIN_S = 0.25  # the earliest arrival in each is its witness
 _SLOPE_BINS, _LEVEL_BINS = 120, 8
-_MOST_SLOPE = 0.03  # a chip's own oscillator may be 2% off
+_ODD_SLOPE, _MOST_SLOPE = 0.005, 0.03  # a chip's own oscillator may be 2% off
 _PROMPT_S = 0.025
 _SLIP_S = 0.01  # and a sample's period, by which lumps that a timer cuts can wander
 
@@ -41,8 +41,14 @@ class Arrivals:
 
     @property
     def settled(self) -> bool:
-        """Not while the line rests on a few arrivals, nor while the latest are far above it."""
-        return self._bins > 0 and self.behind_s <= self._most_step_s
+        """Not while the line rests on a few arrivals, or cannot follow the latest."""
+        follows = self.behind_s <= self._most_step_s and abs(self._slope) < _MOST_SLOPE
+        return self._bins > 0 and follows
+
+    @property
+    def off_rate(self) -> bool:
+        """Whether the samples come faster or slower than a crystal's error explains."""
+        return self._bins > 2 * _LEVEL_BINS and abs(self._slope) > _ODD_SLOPE
 
     def restart(self) -> None:
         """The index has jumped by an estimate, so the next arrival sets the line anew."""

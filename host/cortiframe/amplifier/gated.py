@@ -112,7 +112,7 @@ class Gated(Source):
         self._sent: dict[int, tuple[Decision, Stimulus | None, int]] = {}  # with the gate's scan
         self._head = 0
         self._sampled_at = 0.0
-        self._flagless = False
+        self._flagless = self._told_of_rate = False
 
     def __repr__(self) -> str:
         return f"<Gated: {self.info.name}, {self.health}>"
@@ -187,6 +187,17 @@ class Gated(Source):
             self._hear_gate(self.gate.read(wait_s))
         if self.amplifier.done:
             self.gate.stop()
+        self._watch_clocks()
+        self._update_health()
+
+    def _watch_clocks(self) -> None:
+        if self._bridge.amplifier.off_rate and not self._told_of_rate:
+            self._told_of_rate = True
+            self._warn(
+                f"the samples of {self.amplifier.info.name} do not come at the stated "
+                f"{self.info.rate_hz:g} Hz; if that is not its clock's doing, it is losing them or "
+                "falling behind, and its delay is not what was measured"
+            )
         for source, arrivals in (
             (self.amplifier, self._bridge.amplifier),
             (self.gate, self._bridge.gate),
@@ -198,7 +209,6 @@ class Gated(Source):
                     f"the samples of {source.info.name} now come {slip_s * 1000:.0f} ms later than "
                     "they did: some were lost unseen, or its delay has grown"
                 )
-        self._update_health()
 
     def _hear_amplifier(self, items: list[Block | Event]) -> None:
         now, head = perf_counter(), self._head

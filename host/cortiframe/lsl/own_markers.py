@@ -48,16 +48,16 @@ class OwnMarkers:
     def place(self, start: int, stamps: Floats) -> Iterator[Event]:
         """Take the stamps of the next samples, and give the markers that these have reached."""
         self._recent.append((start, stamps.copy()))
-        while start - self._recent[0][0] > _KEPT_S * self._rate_hz:
-            self._recent.popleft()
         for _ in range(len(self._waiting)):
             kind, text, stamp = item = self._waiting.popleft()
-            if not abs(stamp - stamps[-1]) < _KEPT_S:
+            if not self._recent[0][1][0] - _KEPT_S < stamp < stamps[-1] + _KEPT_S:
                 yield Event(kind, start + len(stamps) - 1, {"text": text})
             elif stamp <= stamps[-1]:
                 yield Event(kind, self._sample_at(stamp), {"text": text})
             else:
                 self._waiting.append(item)
+        while start - self._recent[0][0] > _KEPT_S * self._rate_hz:
+            self._recent.popleft()
 
     def _sample_at(self, stamp: float) -> int:
         first, stamps = next(run for run in self._recent if run[1][-1] >= stamp)

@@ -14,6 +14,7 @@ class Phases:
     labels: list[Reached]
     has_rhythm: bool  # by the calibration
     timing_error_ms: tuple[float, float]  # of the edges: the median, and the largest either way
+    delay_known: bool  # false for another amplifier whose delay was not measured
 
 
 def phases_reached(recording: Recording) -> Phases | None:
@@ -37,4 +38,5 @@ def phases_reached(recording: Recording) -> Phases | None:
         by_label(trials),
         bool(model.training["has_rhythm"]),
         (float(np.median(errors_ms)), float(np.abs(errors_ms).max())),
+        settings.get("amplifier_delay", True) is not None,
     )

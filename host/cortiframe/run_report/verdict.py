@@ -209,6 +209,8 @@ def _phases_met(phases: Phases | None) -> list[str]:
 def _missed(phases: Phases | None) -> Iterator[Trouble]:
     if not phases:
         return
+    if not phases.delay_known:
+        yield False, "The true phases were later than the recording shows, by an unknown delay."
     if not phases.has_rhythm:
         yield False, "The calibration found no clear rhythm, so the phase may be that of noise."
     for row in (label.summary() for label in phases.labels if label.aimed_deg is not None):

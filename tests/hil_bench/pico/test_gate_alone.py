@@ -8,6 +8,7 @@ import pytest
 
 import cortiframe
 from cortiframe import Limits, Rig, Stimulus
+from cortiframe._core.stimuli import LabelRule
 from cortiframe.amplifier import AmplifierDelay, Gated
 from cortiframe.classification.rhythm.reference import circular_error
 from cortiframe.link.firmware import GATE_ALONE
@@ -124,9 +125,13 @@ def test_pulses_and_inputs_land_on_their_samples_within_the_true_deadline(pico, 
     assert {edge.pin for edge in pico.edges} == {OUTPUT, INPUT, LED}
 
 
-def test_alphas_peak_is_met_and_the_run_replays(pico, tmp_path):
+@pytest.fixture(scope="module")
+def model():
     uv = ALPHA.uv(np.arange(20 * RATE) / RATE) + np.random.default_rng(0).normal(0, 3, 20 * RATE)
-    model = cortiframe.calibrate(cortiframe.ArraySignal(uv[:, None], RATE), (8, 13), quantile=0)
+    return cortiframe.calibrate(cortiframe.ArraySignal(uv[:, None], RATE), (8, 13), quantile=0)
+
+
+def test_alphas_peak_is_met_and_the_run_replays(pico, model, tmp_path):
     limits = Limits(refractory_ms=50)
     status, recording = run(
         Amplifier(pico), tmp_path / "r", 2, model=model, rule=lambda _: Stimulus(), limits=limits
@@ -135,6 +140,14 @@ def test_alphas_peak_is_met_and_the_run_replays(pico, tmp_path):
     assert (status["stimuli"] > 8, status["refused"], status["warnings"]) == (True, {}, [])
     assert abs(bias) < 15
     assert list(cortiframe.classify(recording, model)) == recording.decisions
+
+
+def test_the_report_does_not_vouch_for_a_phase_with_an_unknown_delay(pico, model, tmp_path):
+    rule = LabelRule(["phase0:sham=1"])
+    status, _ = run(Amplifier(pico), tmp_path / "r", 0.8, delay_ms=None, model=model, rule=rule)
+    assert "a phase rule cannot know its bias" in status["warnings"][0]
+    cortiframe.report_run(tmp_path / "r", tmp_path / "report")
+    assert "by an unknown delay" in (tmp_path / "report/report.html").read_text()
 
 
 def test_an_unknown_delay_is_blanked_and_a_stall_cancels_the_waiting_pulse(pico, tmp_path):

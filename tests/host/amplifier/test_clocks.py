@@ -37,6 +37,12 @@ def test_the_line_follows_drift_under_lumps_and_jitter(ppm, lump):
     assert not any(slip for _, slip in rows)
 
 
+@pytest.mark.parametrize(("ppm", "odd", "settled"), [(300, 0, 1), (-9000, 1, 1), (50_000, 1, 0)])
+def test_a_wrong_rate_is_noticed(ppm, odd, settled):
+    *_, (_, _, line) = play(6, ppm)
+    assert (line.off_rate, line.settled) == (odd, settled)
+
+
 def test_a_hold_up_makes_no_sample_seem_fresher():
     for s, error, line in play(10, late=lambda s: max(0, 5.9 - s) * (s > 5)):
         assert s < 1 or abs(error) < 1
