@@ -46,12 +46,12 @@ _BRAINFLOW = ("serial_port", "mac_address", "ip_address", "ip_port", "playback")
 
 
 def brainflow_params(name: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `BrainFlowSource`, from a command's parameters."""
+    """BrainFlow's input parameters and any `playback`, from a command's parameters."""
     params = {key: given[key] for key in _BRAINFLOW if given[key] is not None}
     options = [f"--{key.replace('_', '-')}" for key in params]
     for text in given["board_options"] or ():
         key, equals, value = text.partition("=")
-        if not equals or key in ("board", "channels"):
+        if not equals:
             raise CortiframeError(f"--board-option {text!r} is not NAME=VALUE, such as timeout=20")
         params[key] = value
     if params and not name.startswith("brainflow:"):
@@ -80,7 +80,9 @@ def open_amplifier(
     else:
         from cortiframe.amplifier import BrainFlowSource
 
-        source = BrainFlowSource(rest, channels=channels, **params)
+        inputs = dict(params)
+        playback = inputs.pop("playback", None)
+        source = BrainFlowSource(rest, channels=channels, playback=playback, params=inputs)
     for text in source.notes:
         note(f"note: {text}")
     return source

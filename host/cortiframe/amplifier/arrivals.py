@@ -15,7 +15,7 @@ class Arrivals:
     """A line under the arrival times, in `time.perf_counter` seconds.
 
     `SampleClock` fits two minutes, to be smooth. This one must be right from the first second, and
-    after a step: its slope is a median over half a minute, and it rests on the last two seconds.
+    after a step: its slope comes from half a minute, and it rests on the last two seconds.
 
     Attributes
     ----------
@@ -44,6 +44,11 @@ class Arrivals:
         """Not while the line rests on a few arrivals, or cannot follow the latest."""
         follows = self.behind_s <= self._most_step_s and abs(self._slope) < _MOST_SLOPE
         return self._bins > 0 and follows
+
+    @property
+    def youth_s(self) -> float:
+        """An allowance for a young line, whose few arrivals may all have been late."""
+        return _SLIP_S / (1 + self._bins)
 
     @property
     def off_rate(self) -> bool:
@@ -92,10 +97,8 @@ class Arrivals:
         self._witnesses.append(witness)
         self._bins += 1
         points, above = list(self._witnesses), self._level(newest) - self._offset
-        if len(points) >= 4:  # a step spoils at most a third of these pairs
-            pairs = zip(points, points[len(points) // 4 :], strict=False)
-            slope = median((b[1] - a[1]) / (b[0] - a[0]) for a, b in pairs)
-            self._slope = min(max(slope, -_MOST_SLOPE), _MOST_SLOPE)
+        if len(points) >= 4:
+            self._slope = min(max(_slope_of(points), -_MOST_SLOPE), _MOST_SLOPE)
         recent = points[-min(self._bins, _LEVEL_BINS) :]
         self._offset = min(map(self._level, [*recent, newest]))
         self.behind_s = min(self._level(witness), self._level(newest)) - self._offset
@@ -106,3 +109,16 @@ class Arrivals:
             step, self._rise = self._rise + rise, max(rise, 0.0)  # a step may span two bins
             if step > self._most_step_s:
                 self.slip_s, self._rise = step, 0.0
+
+
+def _slope_of(points: list[tuple[float, float]]) -> float:
+    """The median between pairs, of which a step spoils at most a third.
+
+    While there are few, only as much of it as nearly all agree on: a busy host fakes a slope.
+    """
+    pairs = zip(points, points[len(points) // 4 :], strict=False)
+    slopes = sorted((b[1] - a[1]) / (b[0] - a[0]) for a, b in pairs)
+    if len(points) > 2 * _LEVEL_BINS:
+        return median(slopes)
+    spare = len(slopes) // 6
+    return median([slopes[spare], 0.0, slopes[-1 - spare]])

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from time import perf_counter
 from typing import Any
@@ -48,7 +48,7 @@ class BrainFlowSource(StampedSource):
         Names, or text such as ``"1-4"``; by default the EEG channels.
     playback : path-like, optional
         A file that BrainFlow wrote from such a board. It is played in real time in its place.
-    **params
+    params : dict, optional
         Fields of ``BrainFlowInputParams``, such as ``serial_port``, ``mac_address``,
         ``ip_address`` and ``ip_port``.
 
@@ -66,10 +66,11 @@ class BrainFlowSource(StampedSource):
         *,
         channels: Selection | None = None,
         playback: PathLike | None = None,
-        **params: Any,
+        params: Mapping[str, Any] | None = None,
     ) -> None:
         self._shim = shim = boards.load()
         name, number = boards.find_board(board)
+        params = dict(params or {})
         if playback is not None:
             params |= {"file": os.fspath(playback), "master_board": number}
             number = shim.BoardIds.PLAYBACK_FILE_BOARD.value

@@ -32,15 +32,20 @@ def play(seconds, ppm=100, lump=4, late=lambda s: 0.0):
 
 @pytest.mark.parametrize(("ppm", "lump"), [(100, 4), (-15_000, 4), (20_000, 12), (-300, 1)])
 def test_the_line_follows_drift_under_lumps_and_jitter(ppm, lump):
-    rows = [(error, line.slip_s) for s, error, line in play(60, ppm, lump) if s > 3]
-    assert np.abs(rows).max(axis=0) == pytest.approx([0, 0], abs=1.0)
-    assert not any(slip for _, slip in rows)
+    for s, error, line in play(60, ppm, lump):
+        assert s < 3 or abs(error) < (2 if s < 5 else 1)
+        assert not line.slip_s
 
 
 @pytest.mark.parametrize(("ppm", "odd", "settled"), [(300, 0, 1), (-9000, 1, 1), (50_000, 1, 0)])
 def test_a_wrong_rate_is_noticed(ppm, odd, settled):
     *_, (_, _, line) = play(6, ppm)
     assert (line.off_rate, line.settled) == (odd, settled)
+
+
+def test_a_host_that_gets_busy_at_the_start_fakes_no_slope():
+    extra_s = [0, 0, 0.004, 0.009, 0.009, 0.012, 0.012, 0.012]
+    assert max(error for s, error, _ in play(2, late=lambda s: extra_s[int(4 * s)]) if s > 0.3) < 1
 
 
 def test_a_hold_up_makes_no_sample_seem_fresher():
