@@ -111,6 +111,7 @@ class Device(Source):
         self._out: list[Block | Event] = []
         self._offset = identity.next_index  # the device's index less ours
         self._restarted = False  # the offset is a guess until samples come
+        self._echoing = False  # until then, a ping is left over from measuring the link
         self._beat = self._beat_head = 0
         self._beat_at = self._heard_at = self._lost_at = self._sampled_at = 0.0
         self._stopped_at: float | None = None
@@ -168,6 +169,7 @@ class Device(Source):
         padding : int
             The bytes to add to the device's half of it.
         """
+        self._echoing = True
         self._send(m.PROBE, padding, 1)
 
     def arm(self, limits: Limits, *, sham: bool = False) -> None:
@@ -222,7 +224,7 @@ class Device(Source):
                 self._watch.overran |= message[2:4] == (m.FAULT, m.OVERRUN)
                 if not self._restarted:
                     self._on_event(message)
-            elif message[0] == m.PING:
+            elif message[0] == m.PING and self._echoing:
                 self._send(m.PONG, message[1])
         if self._holes:
             for start, stop in self._holes.due(now):
