@@ -38,6 +38,7 @@ def test_no_fault_gives_a_wrong_sample_or_a_stray_stimulus():
         assert (problems, outcome.wrong) == ([], 0), outcome.fault
         assert DISARMED_BY[outcome.fault] in outcome.status["disarmed_by"]
         assert (outcome.marked_lost > 0) == (outcome.fault == "amplifier:restart")
+    assert "clock slipped" in outcomes[0].status["faults"]
 
 
 def test_the_delay_is_measured_and_a_run_takes_it(cli, refusal, emulator, tmp_path):

@@ -79,10 +79,8 @@ class Gated(Source):
     ) -> None:
         with ExitStack() as stack:
             stack.callback(amplifier.close)
-            self.amplifier, self.gate = (
-                amplifier,
-                open_gate(gate) if isinstance(gate, str) else gate,
-            )
+            self.amplifier = amplifier
+            self.gate = open_gate(gate) if isinstance(gate, str) else gate
             stack.callback(self.gate.close)
             if not (delay is None or isinstance(delay, AmplifierDelay)):
                 delay = load_delay(delay)
@@ -204,6 +202,9 @@ class Gated(Source):
         ):
             if slip_s := arrivals.slip_s:
                 arrivals.slip_s = 0.0
+                # As a fault, it also bars an arming that is still to come.
+                slip = {"cause": SLIPPED, "value": round(slip_s * 1000)}
+                self._out.append(Event("fault", self._head, slip))
                 self._trip(SLIPPED)
                 self._warn(
                     f"the samples of {source.info.name} now come {slip_s * 1000:.0f} ms later than "
@@ -318,7 +319,7 @@ def open_gate(port: str, **settings: Any) -> Device:
             port, rate_hz=GATE_RATE_HZ, packet_ms=_PACKET_MS, reconnect_s=math.inf, **settings
         )
     except CortiframeError as error:
-        if "refused" not in str(error):
+        if "the device refused" not in str(error):
             raise
         raise CortiframeError(
             f"{error}; if the board has no front end, run `cortiframe deploy {port} --gate`"
