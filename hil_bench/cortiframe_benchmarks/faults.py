@@ -23,16 +23,18 @@ SCENARIOS = ("none", *FAULTS, "stall=1600", "unplug=1600")
 def run_scenarios(
     faults: Iterable[str] = SCENARIOS, *, jobs: int = 3, **settings: Any
 ) -> Iterator[Outcome]:
+    """The gated rig's rows come last, one at a time: company would add to the mock's delay."""
+    names = list(faults)
     with ThreadPoolExecutor(jobs) as pool:
-        yield from pool.map(lambda fault: run_scenario(fault, **settings), faults)
+        own = [name for name in names if ":" not in name]
+        yield from pool.map(lambda fault: run_scenario(fault, **settings), own)
+    yield from (gated_faults.run_scenario(name, **settings) for name in names if ":" in name)
 
 
 def run_scenario(
     fault: str, *, seconds: float = 3.0, seed: int = 0, pending: bool = False, **settings: Any
 ) -> Outcome:
-    """64 channels at 500 Hz, with `settings` for the `Emulator`; or one of the gated rig's rows."""
-    if ":" in fault:
-        return gated_faults.run_scenario(fault, seconds=seconds, seed=seed, pending=pending)
+    """64 channels at 500 Hz. `settings` go to the `Emulator`."""
     faults = [] if fault == "none" else [fault]
     if fault == "hang":
         seconds += 3  # the watchdog's time

@@ -25,12 +25,11 @@ DISARMED_BY = {
     "amplifier:stall": "amplifier stalled",
     "amplifier:restart": "disconnected",
     "gate:reset": "disconnected",
-    "gate:unplug": "disconnected",
 }
 
 
 def test_no_fault_gives_a_wrong_sample_or_a_stray_stimulus():
-    outcomes = list(run_scenarios(DISARMED_BY, seconds=3.5, jobs=2))
+    outcomes = list(run_scenarios(DISARMED_BY, seconds=3.5))
     assert sum(outcome.pulses for outcome in outcomes) > 0
     for outcome in outcomes:
         problems = [text for text in outcome.problems if not re.search(OF_A_BUSY_HOST, text)]

@@ -46,9 +46,9 @@ class Arrivals:
         return self._bins > 0 and follows
 
     @property
-    def youth_s(self) -> float:
-        """An allowance for a young line, whose few arrivals may all have been late."""
-        return _SLIP_S / (1 + self._bins)
+    def allowance_s(self) -> float:
+        """How late the line may lie: more while it is young, and while a busy host scatters it."""
+        return _SLIP_S / (1 + self._bins) + self._scatter_s
 
     @property
     def off_rate(self) -> bool:
@@ -60,7 +60,7 @@ class Arrivals:
         self._best: tuple[float, float] | None = None
         self._bin_end = -math.inf
         self._bins = 0  # since the restart
-        self._rise = 0.0
+        self._rise = self._scatter_s = 0.0
 
     def look(self, newest: int | None, now: float) -> None:
         """Tell it of each look at the stream, with the newest sample if that is new."""
@@ -101,6 +101,7 @@ class Arrivals:
             self._slope = min(max(_slope_of(points), -_MOST_SLOPE), _MOST_SLOPE)
         recent = points[-min(self._bins, _LEVEL_BINS) :]
         self._offset = min(map(self._level, [*recent, newest]))
+        self._scatter_s = median(map(self._level, recent)) - self._offset
         self.behind_s = min(self._level(witness), self._level(newest)) - self._offset
         if self._waits_s:
             self.lump_s = max(0.0, sorted(self._waits_s)[len(self._waits_s) * 9 // 10])

@@ -69,7 +69,7 @@ class Bridge:
         if late_s > grace_s:  # then the gate must find it late, however the clocks stand
             due = min(due, newest - late_s * rate_hz)
         if not (stimulus and delay_s):  # the deadline takes the sample to be as old as it may be
-            margin_s = self.margin_s + self.amplifier.youth_s
+            margin_s = self.margin_s + self.amplifier.allowance_s
             return min(math.floor(due - margin_s * rate_hz), newest), stimulus
         scan = min(math.floor(taken), math.floor(due) - 1, newest)
         return scan, replace(stimulus, delay_ms=round((due - scan) / rate_hz * 1000, 3))

@@ -12,6 +12,7 @@ from cortiframe.streams import Event
 _JUMP_S = 0.25  # smaller jumps in time are usually jitter
 _LOOK_S = 0.3  # after a jump, for samples that were only held up to catch up
 _LEAST_LOSS_S = 0.1
+_AHEAD_S = 10.0  # by which a true jump may exceed the wait for it, since samples are buffered
 _PROOF = 16  # steps by one in a row, before a counter of unknown kind is believed
 
 
@@ -41,6 +42,7 @@ class Numbering:
         # Of each delivery in the last second: its end, and its least lag of stamp behind index.
         self._lags: deque[tuple[int, float]] = deque()
         self._regular = 0
+        self._delivered_at: float | None = None
 
     def add(
         self, rows: Floats, now: float, *, last: bool = False
@@ -60,10 +62,16 @@ class Numbering:
         self._held, self._held_since, self._last = [], None, rows[-1]
         counted = self._counted(both, steps_s)
         lost = counted.copy()
+        most_s, since = now - (self._delivered_at or now) + _AHEAD_S, 0
+        self._delivered_at = now
         for at in jumps.tolist():
-            lost[at] += self._uncounted(self._lags_of(rows, lost), at)
+            if steps_s[at] > most_s:  # no such time has passed, so the stamps' clock was set
+                self._lags.clear()
+                since = at
+            else:
+                lost[at] += self._uncounted(self._lags_of(rows, lost)[since:], at - since)
         end = self.next + len(rows) + int(lost.sum())
-        self._lags.append((end, self._lags_of(rows, lost).min()))
+        self._lags.append((end, self._lags_of(rows, lost)[since:].min()))
         while self._lags[0][0] < end - self._rate_hz:
             self._lags.popleft()
         items: list[tuple[int, Floats] | Event] = []

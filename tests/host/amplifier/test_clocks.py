@@ -48,6 +48,14 @@ def test_a_host_that_gets_busy_at_the_start_fakes_no_slope():
     assert max(error for s, error, _ in play(2, late=lambda s: extra_s[int(4 * s)]) if s > 0.3) < 1
 
 
+def test_the_allowance_covers_what_a_busy_host_adds_to_the_line():
+    extra_s = [0.003, 0.009, 0.006, 0.012, 0.008]
+    *_, (_, error, line) = play(10, late=lambda s: extra_s[int(4 * s) % 5])
+    assert 2.5 < error < 1000 * line.allowance_s
+    *_, (_, _, quiet) = play(10)
+    assert quiet.allowance_s < 0.001
+
+
 def test_a_hold_up_makes_no_sample_seem_fresher():
     for s, error, line in play(10, late=lambda s: max(0, 5.9 - s) * (s > 5)):
         assert s < 1 or abs(error) < 1

@@ -49,3 +49,12 @@ def test_samples_that_were_only_held_up_leave_no_gap(board):
 def test_a_counter_of_an_unknown_kind_invents_no_gap(counter):
     (event,) = number("pieeg", counter, [(1000, 1200)])
     assert event.span == (1000, 1200)
+
+
+def test_a_clock_that_is_set_makes_no_gap_and_hides_none():
+    """An LSL inlet that connects in the middle of a chunk gets that chunk's stamps from 0."""
+    n = np.r_[:100, 200:300]
+    rows = (n / RATE + 6000 * (n >= 7))[:, None]
+    numbering = Numbering(RATE, 0)
+    items = numbering.add(rows[:7], 1.0) + numbering.add(rows[7:], 2.0, last=True)
+    assert [item.span for item in items if isinstance(item, Event)] == [(100, 200)]
