@@ -8,6 +8,7 @@ import numpy as np
 
 from cortiframe._core.decisions import Decision
 from cortiframe._core.stimuli import Limits, Stimulus
+from cortiframe._core.types import Array, Counts
 from cortiframe.errors import CortiframeError
 from cortiframe.link.configuration import Configuration
 from cortiframe.link.connection import DEFAULT_BAUD, Connection
@@ -88,7 +89,7 @@ class Device(Source):
             raise
         super().__init__(
             StreamInfo(
-                name=f"{identity.board} with {identity.front_end}",
+                name=identity.name,
                 channel_names=identity.channel_names or tuple(default_names(identity.n_channels)),
                 rate_hz=identity.rate_hz,
                 uv_per_count=identity.uv_per_count,
@@ -110,12 +111,18 @@ class Device(Source):
         self._out: list[Block | Event] = []
         self._offset = identity.next_index  # the device's index less ours
         self._restarted = False  # the offset is a guess until samples come
+        self._echoing = False  # until then, a ping is left over from measuring the link
         self._beat = self._beat_head = 0
         self._beat_at = self._heard_at = self._lost_at = self._sampled_at = 0.0
         self._stopped_at: float | None = None
 
     def __repr__(self) -> str:
         return f"<Device: {self.info.name} on {self._link.name}, {self.health}>"
+
+    @property
+    def whole_until(self) -> int:
+        """The index below which every scan has been delivered, or reported as lost."""
+        return self._holes.whole_until
 
     def start(self) -> None:
         self._link.forget_backlog()
@@ -162,6 +169,7 @@ class Device(Source):
         padding : int
             The bytes to add to the device's half of it.
         """
+        self._echoing = True
         self._send(m.PROBE, padding, 1)
 
     def arm(self, limits: Limits, *, sham: bool = False) -> None:
@@ -216,7 +224,7 @@ class Device(Source):
                 self._watch.overran |= message[2:4] == (m.FAULT, m.OVERRUN)
                 if not self._restarted:
                     self._on_event(message)
-            elif message[0] == m.PING:
+            elif message[0] == m.PING and self._echoing:
                 self._send(m.PONG, message[1])
         if self._holes:
             for start, stop in self._holes.due(now):
@@ -227,7 +235,7 @@ class Device(Source):
     def _on_samples(self, message: tuple[int, ...], payload: bytes, now: float) -> None:
         info = self.info
         try:
-            scans = unpack_scans(payload, info.n_channels, info.sample_bytes, m.SAMPLES_HEADER)
+            scans = _unpack(payload, info.n_channels, info.sample_bytes)
         except ValueError:
             return
         if self._inverted:  # the lowest count has no opposite
@@ -358,3 +366,10 @@ class Device(Source):
 
     def _wire(self, index: int) -> int:
         return m.wrap(index + self._offset)
+
+
+def _unpack(payload: bytes, n_channels: int, sample_bytes: int) -> tuple[Counts, Array]:
+    if n_channels:
+        return unpack_scans(payload, n_channels, sample_bytes, m.SAMPLES_HEADER)
+    flags = np.frombuffer(payload, ">u2", offset=m.SAMPLES_HEADER)  # all that a gate alone sends
+    return np.empty((len(flags), 0), np.int32), flags.astype(np.uint16)
