@@ -7,7 +7,7 @@ PICO := build/pico
 PICO_IMAGE := hil_bench/cortiframe_hil/pico/build_image.sh
 LOWEST := build/lowest
 LOWEST_TESTS ?= tests/test_docstrings.py tests/released/test_promises.py \
-	$(addprefix tests/host/,analysis/test_batch.py export files layout lsl view)
+	$(addprefix tests/host/,amplifier analysis/test_batch.py export files layout lsl view)
 
 # Many tests start the command afresh, which without cached bytecode compiles the project each time.
 unexport PYTHONDONTWRITEBYTECODE
@@ -52,7 +52,7 @@ lowest:
 	$(LOWEST)/bin/pip install --quiet uv
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct ".[all]"
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) pytest hypothesis edfio numpydoc
-	$(LOWEST)/bin/python -c "import distributed, mne_bids, pylsl, pyqtgraph, pyxdf"
+	$(LOWEST)/bin/python -c "import brainflow, distributed, mne_bids, pylsl, pyqtgraph, pyxdf"
 	$(LOWEST)/bin/cortiframe --help >/dev/null
 	cd $(LOWEST) && bin/cortiframe demo
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q $(LOWEST_TESTS)

@@ -32,7 +32,17 @@ COMMANDS = (
     "info",
     "export",
 )
-BENCHMARKS = ("faults", "latency", "speed", "decisions", "paper", "phase", "pico", "night")
+BENCHMARKS = (
+    "decisions",
+    "faults",
+    "latency",
+    "speed",
+    "paper",
+    "phase",
+    "pico",
+    "night",
+    "amplifier",
+)
 _SUMMARY = """A closed-loop rig for electrode arrays. Start with `cortiframe demo`.
 
 Every command takes --json, and all but `bench` take --config FILE, for settings in TOML."""

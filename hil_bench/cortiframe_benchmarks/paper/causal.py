@@ -1,4 +1,4 @@
-"""Both methods on the rabbit simulation: causal, blind to frame times, tested on other seeds."""
+"""Each method on the rabbit simulation: causal, blind to frame times, tested on other seeds."""
 
 from pathlib import Path
 from typing import Any
@@ -35,15 +35,6 @@ def _damaged(signal: ArraySignal) -> ArraySignal:
     return ArraySignal(uv, signal.rate_hz, annotations=signal.annotations)
 
 
-def _added_to_rest(seconds: float, seed: int) -> ArraySignal:
-    """The same carriers over a background that does not drop during frames."""
-    frames, rest = (
-        simulate(seconds, state=s, seed=seed, **_IRREGULAR) for s in ("active", "resting")
-    )
-    uv = frames.uv - simulate(seconds, seed=seed, strength=0, **_IRREGULAR).uv + rest.uv
-    return ArraySignal(uv, rest.rate_hz, annotations=frames.annotations)
-
-
 def _scores(models: dict[str, Model], signal: ArraySignal) -> dict[str, Score]:
     return {k: score_decisions(classify(signal, m), signal.annotations) for k, m in models.items()}
 
@@ -67,10 +58,9 @@ def _conditions(seed: int) -> dict[str, dict[str, Score]]:
     scores["random patterns, gaps and order (retrained)"] = _scores(
         _models(seed, **random), simulate(60, seed=test, **random)
     )
-    data = [_added_to_rest(60, seed), simulate(30, state="resting", seed=seed + 1)]
-    scores["background not lowered in frames (retrained)"] = _scores(
-        {method: train(data, FRAME_LABELS, method=method) for method in METHODS},
-        _added_to_rest(60, test),
+    undipped = {"dip": False, **_IRREGULAR}
+    scores["no dip, jittered gaps, random order (retrained)"] = _scores(
+        _models(seed, **undipped), simulate(60, seed=test, **undipped)
     )
     return scores
 
@@ -96,7 +86,7 @@ def _by_deadline(scores: list[Score]) -> list[float]:
 def measure(repeats: int, progress: Progress) -> dict[str, Any]:
     runs, by_strength = [], []
     for repeat in range(repeats):
-        progress("testing both methods", repeat / repeats)
+        progress("testing each method", repeat / repeats)
         runs.append(_conditions(_FIRST_SEED + 10 * repeat))
     for number, strength in enumerate(STRENGTHS):
         progress("varying the strength", number / len(STRENGTHS))

@@ -14,7 +14,7 @@ from cortiframe.amplifier.numbering import Numbering
 from cortiframe.amplifier.stamped import StampedSource
 from cortiframe.errors import CortiframeError
 from cortiframe.files import channels as naming
-from cortiframe.files.events import trigger_events
+from cortiframe.files.channel_kinds import TRIGGER, role_of
 from cortiframe.lsl.library import find_stream, load, search
 from cortiframe.lsl.own_markers import OwnMarkers
 from cortiframe.signals import default_names
@@ -80,7 +80,7 @@ class LslSource(StampedSource):
             raise CortiframeError(f"the LSL stream {name!r} does not answer") from error
         listed = _channels(self._layout[1])
         self._codes: dict[int, float | None] = {
-            column: None for column, channel in enumerate(listed) if channel.aside == naming.TRIGGER
+            column: None for column, channel in enumerate(listed) if channel.aside == TRIGGER
         }
         numbering = Numbering(rate_hz, stamps=-1)
         super().__init__(f"the LSL stream {name}", rate_hz, listed, numbering, channels, unit)
@@ -182,9 +182,11 @@ class LslSource(StampedSource):
 
     def _markers(self, start: int, rows: Floats) -> Iterator[Event]:
         for column, code in self._codes.items():
-            for change in trigger_events([rows[:, column]], 1, code):
-                yield Event("marker", start + round(change.onset_s), {"text": change.text})
-            self._codes[column] = np.nan_to_num(rows[-1, column])
+            codes = np.nan_to_num(rows[:, column])
+            changed = np.diff(codes, prepend=codes[0] if code is None else code) != 0
+            for at in np.flatnonzero(changed & (codes != 0)).tolist():
+                yield Event("marker", start + at, {"text": f"{codes[at]:.10g}"})
+            self._codes[column] = codes[-1]
         if self._own:
             yield from self._own.place(start, rows[:, -1])
 
@@ -205,8 +207,10 @@ def _channels(rows: list[tuple[str, str, str]]) -> list[naming.Channel]:
     listed = naming.named_channels(names, units)
     typed = any(kind in _BRAIN_TYPES for kind in kinds)
     for channel, kind in zip(listed, kinds, strict=True):
-        if channel.unusable or kind in _TRIGGER_TYPES:  # by its name it can still be recorded
-            channel.aside, channel.unusable = naming.TRIGGER, None
+        if role_of(channel.name) == TRIGGER or kind in _TRIGGER_TYPES:
+            channel.aside = TRIGGER
         elif typed and kind not in _BRAIN_TYPES:
             channel.aside = f"of the type {kind}"
+        elif typed:
+            channel.kind = kind
     return listed
