@@ -8,6 +8,7 @@ functions honour gaps and BAD annotations, and otherwise take the samples as the
 
 from cortiframe.analysis._analyze import analyze
 from cortiframe.analysis._batch import analyze_files
+from cortiframe.analysis._frame_experiment import frame_experiment
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.beats import beats
 from cortiframe.analysis.cone_criteria import ConeCriteria
@@ -56,6 +57,7 @@ __all__ = [
     "fit_cones",
     "fit_planes",
     "fit_slope",
+    "frame_experiment",
     "kullback_leibler_entropy",
     "kurtosis",
     "phase_raster",

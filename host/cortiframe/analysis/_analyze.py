@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from cortiframe._core.types import Band, PathLike
 from cortiframe.analysis._pipeline import tables
 from cortiframe.analysis._pipeline.band_totals import BandTotals, add_segment
 from cortiframe.analysis._pipeline.cleaning import Segment
+from cortiframe.analysis._pipeline.experiment import Experiment
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import BandResults, Results
 from cortiframe.analysis._pipeline.settings import Settings, settings_among
 from cortiframe.analysis._pipeline.thresholds import first_pass
 from cortiframe.analysis._pipeline.time_course import TimeCourse
+from cortiframe.analysis._pipeline.trial_frames import Trials
 from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.frames import Marker
 from cortiframe.analysis.inputs import LayoutLike
@@ -46,6 +49,8 @@ def analyze(
     threshold: float | None = Settings.threshold,
     min_frame_ms: float = Settings.min_frame_ms,
     baseline_s: tuple[float, float] | None = Settings.baseline_s,
+    labels: Sequence[str] | None = Settings.labels,
+    window_s: tuple[float, float] = Settings.window_s,
     cones: ConeCriteria = Settings.cones,
     surrogates: bool = Settings.surrogates,
     show_s: float | None = Settings.show_s,
@@ -93,6 +98,11 @@ def analyze(
         The start and end, in seconds, of the span that sets the threshold (else the whole recording
         does) and the reference spectrum of the Kullback-Leibler entropy (else the first tenth
         does).
+    labels : sequence of str, optional
+        The texts of the annotations that mark two or more kinds of stimulus. The report then has
+        the frames around them, as from `frame_experiment`, and the folder trial_frames.csv.
+    window_s : tuple of float, default (-1.0, 1.0)
+        The span in which those frames are looked for, in seconds from the stimulus.
     cones : ConeCriteria, optional
         How phase is measured, and the limits on a stable cone.
     surrogates : bool, default True
@@ -115,6 +125,8 @@ def analyze(
     dict
         What summary.json holds, and the path of the `report`. `bands` has each band's measures and
         its surrogates'. `left_out` gives the reason for each measure that the data do not allow.
+        With `labels`, `experiment` is what `frame_experiment` returns, and `frame_accuracy` its
+        headline.
 
     References
     ----------
@@ -136,15 +148,25 @@ def analyze(
     tell = progress or silent
     if title is None:
         title = name_of(signal)
-    names = [*tables.NAMES, "report.html", "summary.json", *["film.gif"] * chosen.film]
+    names = [
+        *tables.table_names(chosen),
+        "report.html",
+        "summary.json",
+        *["film.gif"] * chosen.film,
+    ]
     if Path(out_dir).is_dir():
         for name in names:
             check_new(Path(out_dir, name), overwrite=overwrite)
 
     tell("checking the channels", 0.0)
     prepared = PreparedSignal(as_signal(signal), chosen)
-    folder = new_folder(out_dir, names, overwrite=overwrite)
+    trials = None if chosen.labels is None else Trials(prepared)
     thresholds, shown = first_pass(prepared, lambda done: tell("setting the thresholds", done))
+    experiment = None
+    if trials:
+        numbering = partial(tell, "numbering each trial's frames")
+        experiment = Experiment(prepared, trials, thresholds, numbering)
+    folder = new_folder(out_dir, names, overwrite=overwrite)
     kinds = list(SURROGATES) if chosen.surrogates else []
     found = [
         BandResults(
@@ -155,9 +177,9 @@ def analyze(
     ]
     time_course, rng = TimeCourse(prepared), np.random.default_rng(chosen.seed)
     with ExitStack() as stack:
-        files = tables.Tables(
-            stack, folder, prepared.signal.channel_names, prepared.used, overwrite
-        )
+        files = tables.Tables(stack, folder, prepared, overwrite)
+        if experiment:
+            files.add_trials(experiment)
         for index, segment in enumerate(prepared.segments):
             tell("finding frames and cones", index / len(prepared.segments))
             _add_recording(prepared, segment, found, time_course, files)
@@ -169,7 +191,7 @@ def analyze(
                 )
                 add_segment([band.surrogates[kind] for band in found], segment, uv)
         tell("drawing the report", 0.0)
-        results = Results(prepared, time_course, found, shown)
+        results = Results(prepared, time_course, found, shown, experiment)
         files.add_time_course(results.columns)
         return _write_report(stack, results, folder, title, overwrite)
 
@@ -201,6 +223,7 @@ def _write_report(
     from cortiframe.analysis._report.film import write_film
     from cortiframe.analysis._report.opening_sentences import opening_sentences
     from cortiframe.analysis._report.page import build_page
+    from cortiframe.analysis._report.verdict import verdict
 
     def scratch(name: str) -> Path:
         return stack.enter_context(new_file(folder / name, overwrite=overwrite))
@@ -209,6 +232,7 @@ def _write_report(
         with results.prepared.optional("the film"):
             write_film(results, folder / "film.gif", overwrite=overwrite)
     summary = results.summary()
+    summary["verdict"] = verdict(summary)._asdict()
     summary["findings"] = opening_sentences(summary, results.prepared.settings)
     build_page(results, summary, title).save(scratch("report.html"))
     # Through text and back, so that what is returned is what was stored, and strict JSON.

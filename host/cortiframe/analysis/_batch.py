@@ -12,7 +12,7 @@ from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Band, PathLike
 from cortiframe.analysis._analyze import analyze
 from cortiframe.analysis._pipeline.settings import Settings, settings_among
-from cortiframe.analysis._pipeline.tables import NAMES
+from cortiframe.analysis._pipeline.tables import table_names
 from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.frames import Marker
 from cortiframe.analysis.inputs import LayoutLike
@@ -44,10 +44,11 @@ def folder_names(paths: Sequence[Path]) -> list[str]:
     return [f"{at + 1}-{stem}" for at, stem in enumerate(stems)]
 
 
-def tables_written(paths: Sequence[Path], out_dir: Path) -> list[Path]:
+def tables_written(paths: Sequence[Path], out_dir: Path, settings: Settings) -> list[Path]:
     """Where the tables of these files may go, whether they are analysed alone or together."""
     folders = [out_dir, *(out_dir / name for name in folder_names([p.absolute() for p in paths]))]
-    return [out_dir / INDEX, *(folder / name for folder in folders for name in NAMES)]
+    names = table_names(settings)
+    return [out_dir / INDEX, *(folder / name for folder in folders for name in names)]
 
 
 def _one(task: Task) -> tuple[int, Result]:
@@ -130,6 +131,8 @@ def analyze_files(
     threshold: float | None = Settings.threshold,
     min_frame_ms: float = Settings.min_frame_ms,
     baseline_s: tuple[float, float] | None = Settings.baseline_s,
+    labels: Sequence[str] | None = Settings.labels,
+    window_s: tuple[float, float] = Settings.window_s,
     cones: ConeCriteria = Settings.cones,
     surrogates: bool = Settings.surrogates,
     show_s: float | None = Settings.show_s,
@@ -163,6 +166,8 @@ def analyze_files(
         What is analysed, as in `analyze`.
     noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
         The limits on channels, artefacts and frames, as in `analyze`.
+    labels, window_s : optional
+        The stimuli, and the span around each, as in `analyze`.
     cones, surrogates, show_s, film, seed : optional
         The cones, the controls and the report, as in `analyze`.
     overwrite : bool, default False

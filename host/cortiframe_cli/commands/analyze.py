@@ -21,6 +21,10 @@ def _set(metavar: str, text: str) -> Any:
 def analyze(
     files: Annotated[list[Path], Argument(help="Recordings, or files of any supported format.")],
     out: OutFolder,
+    labels: Annotated[
+        str | None, _set("A,B", "Stimuli: test whether the frames around them tell which it was.")
+    ] = None,
+    window: Annotated[Pair, _set("START END", "Seconds around each stimulus [-1 1].")] = None,
     band: options.Bands = None,
     channels: options.Channels = None,
     layout: options.Layout = None,
@@ -74,9 +78,11 @@ def analyze(
     """
     from cortiframe import analysis
     from cortiframe.analysis._batch import tables_written
+    from cortiframe.analysis._pipeline.settings import settings_among
     from cortiframe.files import open_signal
 
-    protect_inputs(files, tables_written(files, out), events)
+    if window and labels is None:
+        raise CortiframeError("--window is the span around each stimulus, so it needs --labels")
     criteria = _given(
         method=cone_method,
         step_ms=cone_step_ms,
@@ -105,6 +111,8 @@ def analyze(
         threshold=threshold,
         min_frame_ms=min_frame_ms,
         baseline_s=baseline,
+        labels=None if labels is None else options.parse_labels(labels),
+        window_s=window,
         cones=analysis.ConeCriteria(**criteria),
         surrogates=surrogates,
         show_s=show,
@@ -113,6 +121,7 @@ def analyze(
         overwrite=overwrite,
     )
     settings["mains"] = options.parse_mains(mains)
+    protect_inputs(files, tables_written(files, out, settings_among(settings)), events)
     reading = _given(
         channels=channels, rate_hz=rate, unit=unit, events=events, stream=stream, decimate=decimate
     )
@@ -127,7 +136,8 @@ def analyze(
         return _emit_many(results, out, as_json)
     if "error" in (result := results[0]):
         raise CortiframeError(result["error"])
-    lines = [*result["findings"], *result["notes"], f"Report: {result['report']}"]
+    verdict = " ".join(result["verdict"]["sentences"])
+    lines = [verdict, *result["findings"], *result["notes"], f"Report: {result['report']}"]
     console.emit(result, "\n".join(lines), as_json=as_json)
     return 0
 

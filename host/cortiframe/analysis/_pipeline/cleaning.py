@@ -72,7 +72,8 @@ class Segments:
         beyond_s = max(1.0, NEARBY_S + settings.cones.window_ms / 2000)
         self._margin = reach + round(beyond_s * self.rate_hz) + 2
         longest = min(SEGMENT_S * self.rate_hz, _SEGMENT_VALUES / source.signal.n_channels)
-        count = int(np.ceil(source.n_samples / max(longest, 2 * self._margin)))
+        self.longest = max(longest, 2 * self._margin)  # samples in a core
+        count = int(np.ceil(source.n_samples / self.longest))
         cores = list(pairwise(at * source.n_samples // count for at in range(count + 1)))
         # Those that lie deep within a gap hold nothing, and would only cost time.
         self._cores = [

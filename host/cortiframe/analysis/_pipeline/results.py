@@ -11,6 +11,7 @@ from cortiframe._core.types import Array
 from cortiframe.analysis import spatial, spectra
 from cortiframe.analysis._pipeline.band_totals import BandTotals
 from cortiframe.analysis._pipeline.excerpt import Excerpt, excerpt_of, segment_around
+from cortiframe.analysis._pipeline.experiment import Experiment
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.time_course import TimeCourse
 from cortiframe.analysis.beats import RICE
@@ -66,8 +67,10 @@ class Results:
         time_course: TimeCourse,
         bands: list[BandResults],
         shown: int,
+        experiment: Experiment | None,
     ) -> None:
         self.prepared, self.time_course, self.bands = prepared, time_course, bands
+        self.experiment = experiment
         self.columns = time_course.table()
         self.spectrum: spectra.Spectrum | None = None
         self.slope: spectra.Slope | None = None
@@ -140,6 +143,12 @@ class Results:
             "tuned_band": self.tuning and band_name(self.tuning.band),
         }
 
+    def _experiment(self) -> dict[str, Any]:
+        if self.experiment is None:
+            return {}
+        found = self.experiment.summary()
+        return {"frame_accuracy": found["frame_accuracy"], "experiment": found}
+
     def summary(self) -> dict[str, Any]:
         """What `analyze` returns, and summary.json holds."""
         prepared, signal = self.prepared, self.prepared.signal
@@ -151,6 +160,7 @@ class Results:
             "version": SUMMARY_VERSION,
             "n_frames": sum(band.get("n_frames", 0) for band in bands),
             "n_cones": sum(band.get("n_cones", 0) for band in bands),
+            **self._experiment(),
             **self._broadband(),
             "bands": bands,
             "n_channels": signal.n_channels,

@@ -16,6 +16,7 @@ from cortiframe.analysis.inputs import LayoutLike
 from cortiframe.errors import CortiframeError
 
 _DEFAULT_CRITERIA = ConeCriteria()
+_FARTHEST_S = 10.0  # from a stimulus: a trial is held in memory whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,8 @@ class Settings:
         What is analysed.
     noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
         The limits on channels, artefacts and frames.
+    labels, window_s : optional
+        The stimuli, and the span around each.
     cones, surrogates, show_s, film, seed : optional
         The cones, the controls and the report.
     """
@@ -45,6 +48,8 @@ class Settings:
     threshold: float | None = None
     min_frame_ms: float = MIN_FRAME_MS
     baseline_s: tuple[float, float] | None = None
+    labels: Sequence[str] | None = None
+    window_s: tuple[float, float] = (-1.0, 1.0)
     cones: ConeCriteria = _DEFAULT_CRITERIA
     surrogates: bool = True
     show_s: float | None = None
@@ -64,6 +69,13 @@ class Settings:
                 raise CortiframeError(f"the setting {name} must be at least {bound}, not {value:g}")
         if self.baseline_s and not 0 <= self.baseline_s[0] < self.baseline_s[1] < math.inf:
             raise CortiframeError("--baseline must be START END in seconds, with 0 <= START < END")
+        if isinstance(self.labels, str):
+            raise CortiframeError(f"labels must be a list of texts, not the text {self.labels!r}")
+        if not -_FARTHEST_S <= self.window_s[0] < 0 < self.window_s[1] <= _FARTHEST_S:
+            raise CortiframeError(
+                f"--window {self.window_s[0]:g} {self.window_s[1]:g} must start before the "
+                f"stimulus and end after it, each within {_FARTHEST_S:g} s, as -1 1 does"
+            )
 
     def bands_at(self, rate_hz: float) -> tuple[list[Band], dict[str, str]]:
         """Choose the bands to analyse at a sampling rate.
@@ -95,4 +107,5 @@ class Settings:
 
 def settings_among(arguments: Mapping[str, Any]) -> Settings:
     """The settings, picked from all of a function's arguments."""
-    return Settings(**{field.name: arguments[field.name] for field in fields(Settings)})
+    names = {field.name for field in fields(Settings)}
+    return Settings(**{name: value for name, value in arguments.items() if name in names})

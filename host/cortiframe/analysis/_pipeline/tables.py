@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -10,13 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from cortiframe._core.outputs import cell, new_file
-from cortiframe._core.types import Array, Mask
+from cortiframe._core.types import Array
+from cortiframe.analysis._pipeline import experiment
+from cortiframe.analysis._pipeline.preparation import PreparedSignal
+from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import Cone
 from cortiframe.analysis.frames import Frame
 
 FRAME_COLUMNS = ("band", "onset_s", "offset_s", "peak_s", "he_peak", "carrier_hz")
 CONE_COLUMNS = (*(field.name for field in fields(Cone)), "band")
 NAMES = ("frames.csv", "patterns.csv", "cones.csv", "course.csv")
+TRIAL_FRAMES = "trial_frames.csv"
+
+
+def table_names(settings: Settings) -> list[str]:
+    return [*NAMES, *[TRIAL_FRAMES] * (settings.labels is not None)]
 
 
 def _cell(value: object) -> object:
@@ -27,7 +35,7 @@ class Tables:
     """The files take their names when `stack` closes without an error."""
 
     def __init__(
-        self, stack: ExitStack, folder: Path, names: Sequence[str], used: Mask, overwrite: bool
+        self, stack: ExitStack, folder: Path, prepared: PreparedSignal, overwrite: bool
     ) -> None:
         def opened(name: str) -> Callable[[Iterable[object]], None]:
             scratch = stack.enter_context(new_file(folder / name, overwrite=overwrite))
@@ -36,9 +44,9 @@ class Tables:
             return lambda row: writer.writerow(map(_cell, row))
 
         self._frames, self._patterns, self._cones, self._time_course = map(opened, NAMES)
-        self._used = used
+        self._opened, self._used = opened, prepared.used
         self._frames(FRAME_COLUMNS)
-        self._patterns(("band", "peak_s", *names))
+        self._patterns(("band", "peak_s", *prepared.signal.channel_names))
         self._cones(CONE_COLUMNS)
 
     def add(self, frames: list[tuple[str, Frame]], cones: list[tuple[str, Cone]]) -> None:
@@ -50,6 +58,12 @@ class Tables:
             self._patterns((band, frame.peak_s, *pattern.round(3).tolist()))
         for band, cone in sorted(cones, key=lambda pair: pair[1].onset_s):
             self._cones((*astuple(cone), band))
+
+    def add_trials(self, found: experiment.Experiment) -> None:
+        write = self._opened(TRIAL_FRAMES)
+        write(experiment.COLUMNS)
+        for row in found.rows():
+            write(row)
 
     def add_time_course(self, columns: Mapping[str, Array]) -> None:
         self._time_course(columns)

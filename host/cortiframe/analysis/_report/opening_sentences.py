@@ -1,20 +1,15 @@
 """The plain sentences that open the report, and that the command prints."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 from cortiframe._core.text import counted, some
 from cortiframe.analysis._pipeline.settings import Settings
+from cortiframe.analysis._report.experiment_sentences import experiment_finding
+from cortiframe.analysis._report.wording import Summary, listed
 from cortiframe.report.page import number
 
-Summary = dict[str, Any]
-
 _STRICT = "shared phase"
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def noise_has(band: Summary, what: str) -> str:
@@ -126,6 +121,8 @@ def _caution(settings: Settings) -> str:
 
 def _sentences(summary: Summary, settings: Settings) -> Iterator[str]:
     yield _recording(summary)
+    if "experiment" in summary:
+        yield experiment_finding(summary["experiment"])
     bands = [band for band in summary["bands"] if band["analysed_s"]]
     framed = [band for band in bands if "n_frames" in band]
     yield from (_frames(band) for band in framed)

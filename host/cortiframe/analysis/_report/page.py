@@ -1,21 +1,18 @@
 """The report of `analyze`, from top to bottom."""
 
-from typing import Any
-
 import numpy as np
 
 from cortiframe._core.bands import band_name
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import BandResults, Results
 from cortiframe.analysis._report import band_figures, overview_figures
-from cortiframe.analysis._report.verdict import verdict
+from cortiframe.analysis._report.experiment_section import add_experiment
+from cortiframe.analysis._report.wording import Summary
 from cortiframe.analysis.state import carnot_area
 from cortiframe.analysis.surrogates import SURROGATES
 from cortiframe.layout import Layout
 from cortiframe.report.page import Page, number, setting_text, settings_text
 from cortiframe.report.style import styled
-
-Summary = dict[str, Any]
 
 # Key in a band's summary -> (row of the table, factor).
 _COMPARED = {
@@ -188,7 +185,7 @@ def _surrogates(page: Page) -> None:
             "steady Gaussian noise, as bursts, drift or missed artefacts would also cause. A "
             "pattern or cone that never changes survives in it.",
             "None shows that frames carry information. For that, classify them on held-out "
-            "trials with cortiframe evaluate.",
+            "trials with --labels.",
         ]
     )
 
@@ -219,10 +216,12 @@ def _settings(page: Page, summary: Summary) -> None:
 
 def build_page(results: Results, summary: Summary, title: str) -> Page:
     page, prepared = Page("Analysis of frames and cones", source=title), results.prepared
-    page.verdict(*verdict(summary))
+    page.verdict(**summary["verdict"])
     page.heading("Findings")
     page.bullets(summary["findings"])
     with styled():
+        if results.experiment:
+            add_experiment(page, results.experiment, summary["experiment"])
         _channels(page, prepared)
         if results.spectrum:
             _spectra(page, results, summary)

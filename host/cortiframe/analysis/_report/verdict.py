@@ -1,7 +1,9 @@
 """What an analysis comes to: whether the data were usable, and whether anything beat noise."""
 
 from cortiframe._core.text import counted
-from cortiframe.analysis._report.opening_sentences import Summary, listed, noise_has
+from cortiframe.analysis._report.experiment_sentences import experiment_verdict
+from cortiframe.analysis._report.opening_sentences import noise_has
+from cortiframe.analysis._report.wording import Summary, listed
 from cortiframe.report.page import Tone, Verdict
 
 _SOME_LOST, _MOST_LOST = 0.2, 0.5  # of the channels, or of the time
@@ -15,10 +17,13 @@ def verdict(summary: Summary) -> Verdict:
         f"{n_channels - n_bad} of {counted(n_channels, 'channel')} and {1 - passed_over:.0%} of "
         "the time could be used."
     )
-    tone, found = _against_noise([band for band in summary["bands"] if band["analysed_s"]])
+    if "experiment" in summary:
+        tone, found = experiment_verdict(summary["experiment"])
+    else:
+        tone, found = _against_noise([band for band in summary["bands"] if band["analysed_s"]])
     if lost >= _MOST_LOST:
         return Verdict("bad", [f"Only {usable} Do not rely on what follows.", *found])
-    return Verdict("caution" if lost >= _SOME_LOST else tone, [usable, *found])
+    return Verdict("caution" if lost >= _SOME_LOST and tone == "good" else tone, [usable, *found])
 
 
 def _against_noise(bands: list[Summary]) -> tuple[Tone, list[str]]:
@@ -44,5 +49,5 @@ def _against_noise(bands: list[Summary]) -> tuple[Tone, list[str]]:
     return "good" if any(text.startswith("more") for text in differing) else "caution", [
         f"The recording has {listed(differing)} than {noise}.",
         "Bursts, drift or missed artefacts would cause that too. Whether frames carry information "
-        "is a question for cortiframe evaluate.",
+        "is a question for --labels.",
     ]
