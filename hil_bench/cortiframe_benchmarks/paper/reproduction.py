@@ -10,7 +10,7 @@ from scipy.signal import fftconvolve, firwin, hilbert
 
 from cortiframe import analysis
 from cortiframe._core.progress import Progress, silent
-from cortiframe._core.types import Array, Floats
+from cortiframe._core.types import Array, Band, Floats
 from cortiframe.analysis.frames import spells_above
 from cortiframe.classification import toolkit
 from cortiframe.classification.folds import Indices, runs, splits_of
@@ -18,6 +18,8 @@ from cortiframe.classification.toolkit.features import he_of, z_scored
 from cortiframe.simulation import DEFAULT_STRENGTH, FRAME_LABELS, PAPER_BANDS, simulate
 
 RATE_HZ, FRAME, N_FRAMES = 500.0, 50, 40
+BOTH_BANDS = (PAPER_BANDS[0][0], PAPER_BANDS[1][1])
+STRENGTHS, CALIBRATION_SEEDS = (1.8, 2.0, 2.2, 2.4, 2.6), range(200, 300)
 
 
 class Figure(NamedTuple):
@@ -53,9 +55,9 @@ FIGURES = {
 Values = dict[str, float]
 
 
-def _analytic(uv: Floats, band: tuple[float, float]) -> Array:
+def _analytic(uv: Floats, band: Band, rate_hz: float = RATE_HZ) -> Array:
     """The paper's linear-phase filter of order 200, then the Hilbert transform."""
-    taps = firwin(201, band, pass_zero=False, fs=RATE_HZ)
+    taps = firwin(201, band, pass_zero=False, fs=rate_hz)
     return hilbert(fftconvolve(uv - uv.mean(axis=0), taps[:, None], "same", axes=0), axis=0)
 
 
@@ -64,12 +66,14 @@ def _background(seed: int) -> Values:
     for key, state in (("awake", "resting"), ("asleep", "asleep")):
         spectrum = analysis.spectrum(simulate(10, state=state, seed=seed))
         values[key] = float(analysis.fit_slope(spectrum).slope)
-    # The paper's shared noise has independent noise of a tenth of its SD added. Epochs are 2 s.
+    # The paper's shared noise has independent noise of a tenth of its SD added. Epochs are 5 s.
+    # The array is the human one: on the rabbit's, volume conduction alone gives 17%.
     for key, shared in (("independent", 0.0), ("shared", 0.99)):
-        uv = simulate(3, state="resting", seed=seed, shared=shared).uv
-        versions = [uv, *(_analytic(uv, band).real for band in PAPER_BANDS)]
+        signal = simulate(7, species="human", state="resting", seed=seed, shared=shared)
+        uv, epoch = signal.uv, slice(round(signal.rate_hz), round(6 * signal.rate_hz))
+        versions = [uv, *(_analytic(uv, band, signal.rate_hz).real for band in PAPER_BANDS)]
         for name, version in zip(("raw", "beta", "gamma"), versions, strict=True):
-            values[f"{key} {name}"] = 100 * analysis.first_component_share(version[250:1250])
+            values[f"{key} {name}"] = 100 * analysis.first_component_share(version[epoch])
     return values
 
 
@@ -100,14 +104,15 @@ class _Epoch:
         self.starts = np.array([round(frame.onset_s * RATE_HZ) for frame in frames])
         self.classes = np.array([FRAME_LABELS.index(frame.text) for frame in frames])
         self.z = [_analytic(signal.uv, band).astype(np.complex64) for band in PAPER_BANDS]
+        # To filter each frame in the band of its own type would give half of its label away.
+        self.wide = _analytic(signal.uv, BOTH_BANDS).astype(np.complex64)
         self.he = [he_of(z) for z in self.z]
         self.span = (self.starts[0] - 6, self.starts[-1] + FRAME + 6)
 
-    def known_times(self) -> Values:
-        pairs = zip(self.starts, self.classes, strict=True)
-        frames = np.array([self.z[kind // 2][start : start + FRAME] for start, kind in pairs])
+    def known_times(self, kinds: Sequence[str] = toolkit.FEATURES) -> Values:
+        frames = self.wide[self.starts[:, None] + np.arange(FRAME)]
         values: Values = {}
-        for kind in toolkit.FEATURES:
+        for kind in kinds:
             values |= _four_way(kind, toolkit.feature_vectors(frames, kind), self.classes)
         return values
 
@@ -155,6 +160,16 @@ def _thresholds(epochs: Sequence[_Epoch]) -> list[float]:
         )
         chosen.append(levels[np.argmax(counts >= min(N_FRAMES / 2, counts.max()))])
     return chosen
+
+
+def calibration(progress: Progress = silent) -> list[dict[str, float]]:
+    """The figure that sets the strength, at each that was tried, on seeds that no rerun uses."""
+    rows = []
+    for number, strength in enumerate(STRENGTHS):
+        progress("calibrating the strength", number / len(STRENGTHS))
+        scores = [_Epoch(seed, strength).known_times(["rms"])["rms"] for seed in CALIBRATION_SEEDS]
+        rows.append({"strength": strength, "accuracy": float(np.mean(scores))})
+    return rows
 
 
 def _verdict(figure: Figure, ours: float) -> str:

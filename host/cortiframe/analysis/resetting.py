@@ -18,6 +18,7 @@ from cortiframe.analysis.state import turns
 from cortiframe.errors import CortiframeError
 
 Partner = Literal["steps", "sdx"]
+Unwrap = Literal["2pi", "pi"]
 
 SYNCHRONY_WINDOW_S = 0.25
 _WEIGHT_UV = 10.0
@@ -30,7 +31,7 @@ def phase_raster(
     *,
     band: Band | None = None,
     weighted: bool = False,
-    unwrap: Literal["2pi", "pi"] = "2pi",
+    unwrap: Unwrap = "2pi",
 ) -> Array:
     """Give the size of each channel's jumps in phase: how far each step lies from the mean step.
 
@@ -92,10 +93,18 @@ class Cospectrum:
     @property
     def alpha_peak(self) -> tuple[float, float]:
         """The frequency and height of the maximum among the bins that reach into alpha."""
-        (low, high), half_bin = RHYTHMS["alpha"], self.hz[1] / 2
-        within = np.flatnonzero((self.hz >= low - half_bin) & (self.hz <= high + half_bin))
-        peak = within[np.argmax(self.density[within])]
+        peak = self._alpha[np.argmax(self.density[self._alpha])]
         return float(self.hz[peak]), float(self.density[peak])
+
+    @property
+    def control_peak(self) -> float:
+        """The height of the control's maximum among the same bins."""
+        return float(self.control[self._alpha].max())
+
+    @property
+    def _alpha(self) -> Array:
+        (low, high), half_bin = RHYTHMS["alpha"], self.hz[1] / 2
+        return np.flatnonzero((self.hz >= low - half_bin) & (self.hz <= high + half_bin))
 
 
 def cospectrum_of(uv: Array, clean: Mask, rate_hz: float, band: Band, of: Partner) -> Cospectrum:

@@ -12,8 +12,8 @@ FRAME_LABELS = ("beta1", "beta2", "gamma1", "gamma2")
 CARRIER_BANDS = ((15.0, 20.0), (40.0, 45.0))
 
 #: Carrier RMS over the resting background's RMS in the band observed. Freeman (2006) does not
-#: state it; this value gives his 63% for frames at known times (`cortiframe bench paper`).
-DEFAULT_STRENGTH = 1.1
+#: state it; this value gives his 63% for frames at known times (`bench paper --calibrate`).
+DEFAULT_STRENGTH = 2.2
 
 
 class Planted(NamedTuple):
