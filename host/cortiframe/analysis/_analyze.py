@@ -27,7 +27,8 @@ from cortiframe.analysis._pipeline.trial_frames import Trials
 from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.frames import Marker
 from cortiframe.analysis.inputs import LayoutLike
-from cortiframe.analysis.surrogates import SURROGATES, seamless_surrogate
+from cortiframe.analysis.resetting import Unwrap
+from cortiframe.analysis.surrogates import STRICT, SURROGATES, seamless_surrogate
 from cortiframe.files import as_signal
 from cortiframe.report.source import name_of
 
@@ -56,6 +57,9 @@ def analyze(
     show_s: float | None = Settings.show_s,
     film: bool = Settings.film,
     seed: int = Settings.seed,
+    weighted_raster: bool = Settings.weighted_raster,
+    unwrap: Unwrap = Settings.unwrap,
+    singularities: bool = Settings.singularities,
     title: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -113,6 +117,12 @@ def analyze(
         Whether to write the excerpt's amplitude and phase as film.gif too.
     seed : int, default 0
         The seed of the random numbers.
+    weighted_raster : bool, default False
+        Whether the report's raster stresses the jumps at low amplitude, as in `phase_raster`.
+    unwrap : {"2pi", "pi"}, default "2pi"
+        How that raster unwraps phase. "pi" is blind to half turns.
+    singularities : bool, default False
+        Whether to list every null spike and vortex too, in null_spikes.csv and vortices.csv.
     title : str, optional
         The recording's name in the report. By default, the file's name.
     overwrite : bool, default False
@@ -170,8 +180,11 @@ def analyze(
     kinds = list(SURROGATES) if chosen.surrogates else []
     found = [
         BandResults(
-            BandTotals(prepared, band, thresholds.get(band)),
-            {kind: BandTotals(prepared, band, thresholds.get(band)) for kind in kinds},
+            BandTotals(prepared, band, thresholds.get(band), detailed=True),
+            {
+                kind: BandTotals(prepared, band, thresholds.get(band), detailed=kind == STRICT)
+                for kind in kinds
+            },
         )
         for band in prepared.bands
     ]
@@ -207,14 +220,10 @@ def _add_recording(
     finds = add_segment(
         [band.recording for band in found], segment, prepared.segments.smoothed(segment.uv)
     )
-    named_frames, named_cones = [], []
-    for band, (frames, cones) in zip(found, finds, strict=True):
-        band.keep(cones)
-        time_course.add_cones(cones)
-        name = band_name(band.recording.band)
-        named_frames += [(name, frame) for frame in frames]
-        named_cones += [(name, cone) for cone in cones]
-    files.add(named_frames, named_cones)
+    for band, its in zip(found, finds, strict=True):
+        band.keep(its.cones)
+        time_course.add_cones(its.cones)
+    files.add(list(zip(map(band_name, prepared.bands), finds, strict=True)))
 
 
 def _write_report(

@@ -16,6 +16,7 @@ from cortiframe.analysis._pipeline.tables import table_names
 from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.frames import Marker
 from cortiframe.analysis.inputs import LayoutLike
+from cortiframe.analysis.resetting import Unwrap
 from cortiframe.errors import CortiframeError, require
 from cortiframe.files import open_signal
 
@@ -138,6 +139,9 @@ def analyze_files(
     show_s: float | None = Settings.show_s,
     film: bool = Settings.film,
     seed: int = Settings.seed,
+    weighted_raster: bool = Settings.weighted_raster,
+    unwrap: Unwrap = Settings.unwrap,
+    singularities: bool = Settings.singularities,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Result]:
@@ -170,6 +174,8 @@ def analyze_files(
         The stimuli, and the span around each, as in `analyze`.
     cones, surrogates, show_s, film, seed : optional
         The cones, the controls and the report, as in `analyze`.
+    weighted_raster, unwrap, singularities : optional
+        The raster of phase steps, and the tables of null spikes and vortices, as in `analyze`.
     overwrite : bool, default False
         Whether to replace outputs that exist.
     progress : callable, optional

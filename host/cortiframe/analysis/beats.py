@@ -1,6 +1,6 @@
 """Beats and null spikes: the minima of the envelope (Freeman and Quian Quiroga 2013, 7.4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft
@@ -30,6 +30,8 @@ class Beats:
         A row of (sample, channel) for each deep minimum.
     seconds : float
         The time in which they were counted.
+    intervals_s : ndarray
+        The times from each minimum to the next on its channel.
     """
 
     rate_hz: float
@@ -37,6 +39,7 @@ class Beats:
     null_rate_hz: float
     null_spikes: Array
     seconds: float
+    intervals_s: Array = field(default_factory=lambda: np.empty(0))
 
 
 def count_beats(uv: Array, valid: Mask, rate_hz: float, band: Band, depth: float) -> Beats:
@@ -53,7 +56,12 @@ def count_beats(uv: Array, valid: Mask, rate_hz: float, band: Band, depth: float
     nulls = np.argwhere(minima & (middle < depth * mean)) + np.array([1, 0])
     per_second = 1 / (seconds * uv.shape[1]) if seconds else float("nan")
     rice_hz = RICE * (band[1] - band[0])
-    return Beats(float(minima.sum()) * per_second, rice_hz, len(nulls) * per_second, nulls, seconds)
+    channels, samples = np.nonzero(minima.T)
+    unbroken = (np.diff(channels) == 0) & (np.diff(np.cumsum(~valid[1:])[samples]) == 0)
+    intervals_s = np.diff(samples)[unbroken] / rate_hz
+    return Beats(
+        len(samples) * per_second, rice_hz, len(nulls) * per_second, nulls, seconds, intervals_s
+    )
 
 
 def beats(

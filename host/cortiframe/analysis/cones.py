@@ -36,7 +36,7 @@ class Cone:
     Attributes
     ----------
     onset_s, offset_s, duration_s : float
-        When it began and ended, and for how long it lasted.
+        When it began and ended, and for how long it lasted. A Fourier cone's include its window.
     apex_x_mm, apex_y_mm : float
         The place of the apex.
     apex : {"lead", "lag"}
@@ -69,6 +69,11 @@ class Cone:
     phase_sd_rad: float
     meets_published: bool
 
+    @property
+    def cycles(self) -> float:
+        """How many cycles of its carrier it lasted."""
+        return self.carrier_hz * self.duration_s
+
 
 class ConeTracker:
     """Finds cones segment by segment, and counts what each criterion tested and rejected."""
@@ -94,7 +99,7 @@ class ConeTracker:
         self.tested: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.count = self.published = self.maps = self.plane_maps = 0
-        self.seconds = 0.0
+        self.by_steps: Counter[int] = Counter()  # how many cones lasted for so many maps
         self._mapper = PhaseMapper(positions_mm)
         self._last = self._open = np.empty((0, 9))  # the latest map, and its unfinished track
 
@@ -121,7 +126,6 @@ class ConeTracker:
         cones = self._stable(tracks)
         self.count += len(cones)
         self.published += sum(cone.meets_published for cone in cones)
-        self.seconds += sum(cone.duration_s for cone in cones)
         return cones
 
     def _test(self, name: str, alive: Mask, passed: Mask) -> Mask:
@@ -195,17 +199,19 @@ class ConeTracker:
         alive = self._test("steps", np.ones(len(tracks), bool), counts >= self.criteria.min_steps)
         alive = self._test("carrier", alive, (carrier >= self.band[0]) & (carrier <= self.band[1]))
         alive = self._test("velocity", alive, (velocity >= slow) & (velocity <= fast))
+        self.by_steps.update(counts[alive].astype(int).tolist())
         kept = zip(counts[alive].tolist(), means[alive], velocity[alive].tolist(), strict=True)
         return [self._cone(*track) for track in kept]
 
     def _cone(self, steps: float, means: Array, velocity: float) -> Cone:
         _, middle, _, x, y, gradient, carrier, residual, phase_sd = means.tolist()
-        onset = round(middle - (steps - 1) * self.step / 2)
+        onset = round(middle - (steps - 1) * self.step / 2) - self.reach
+        length = steps * self.step + 2 * self.reach
         even = self.criteria.method == "fourier" or phase_sd <= PUBLISHED_PHASE_SD_RAD
         slow, fast = PUBLISHED_VELOCITY_M_S
         return Cone(
             onset_s=onset / self.rate_hz,
-            offset_s=(onset + steps * self.step) / self.rate_hz,
+            offset_s=(onset + length) / self.rate_hz,
             apex_x_mm=x,
             apex_y_mm=y,
             apex="lead" if gradient < 0 else "lag",
@@ -214,7 +220,7 @@ class ConeTracker:
             velocity_m_s=velocity,
             diameter_mm=math.pi / 2 / abs(gradient),
             residual=residual,
-            duration_s=steps * self.step / self.rate_hz,
+            duration_s=length / self.rate_hz,
             phase_sd_rad=phase_sd,
             meets_published=even and slow <= velocity <= fast,
         )

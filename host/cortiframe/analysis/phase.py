@@ -81,6 +81,10 @@ def vortex_cells(layout: Layout) -> Array:
     return np.where(clockwise[:, None], cells[:, ::-1], cells)
 
 
+def cell_middles(layout: Layout, cells: Array) -> Array:
+    return layout.positions_mm[layout.placed][cells].mean(axis=1)
+
+
 def winding_of(maps: Array, cells: Array) -> Array:
     corners = np.ascontiguousarray(np.angle(maps).T)[cells.T]
     steps = np.roll(corners, -1, axis=0) - corners
@@ -118,5 +122,4 @@ def vortices(
     found = as_layout(data, layout)
     z, _, valid = as_analytic(data, rate_hz, band, min_channels=3)
     cells = vortex_cells(found)
-    middles = found.positions_mm[found.placed][cells].mean(axis=1)
-    return middles, winding_of(z[:, found.placed], cells) * valid[:, None]
+    return cell_middles(found, cells), winding_of(z[:, found.placed], cells) * valid[:, None]

@@ -14,6 +14,7 @@ SURROGATES = {
     "cut and swap": "cuts each channel at its own random time and swaps the two parts",
     "shared phase": "randomises phases alike on all channels, keeping spectra and correlations",
 }
+STRICT = "shared phase"
 
 
 def surrogate(data: Data, kind: str, *, seed: int | np.random.Generator = 0) -> Array:

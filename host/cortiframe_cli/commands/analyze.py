@@ -66,6 +66,13 @@ def analyze(
     gif: Annotated[
         bool, Option("--gif", help="Also write amplitude and phase as film.gif.")
     ] = False,
+    weighted_raster: Annotated[
+        bool, Option("--weighted-raster", help="Stress the phase jumps at low amplitude.")
+    ] = False,
+    unwrap: Annotated[Literal["2pi", "pi"], Option(help="For the raster of phase jumps.")] = "2pi",
+    singularities: Annotated[
+        bool, Option("--singularities", help="Also list every null spike and vortex.")
+    ] = False,
     jobs: Annotated[int, Option(min=1, metavar="N", help="Files to analyse at once.")] = 1,
     scheduler: Annotated[str | None, _set("ADDRESS", "Work on this Dask cluster.")] = None,
     seed: options.Seed = 0,
@@ -117,6 +124,9 @@ def analyze(
         surrogates=surrogates,
         show_s=show,
         film=gif,
+        weighted_raster=weighted_raster,
+        unwrap=unwrap,
+        singularities=singularities,
         seed=seed,
         overwrite=overwrite,
     )

@@ -9,6 +9,7 @@ from cortiframe._core.types import Array, Band
 from cortiframe.analysis._pipeline.cleaning import Segment
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.thresholds import EXCERPT_S
+from cortiframe.analysis.beats import NULL_DEPTH, count_beats
 from cortiframe.analysis.filters import filter_reach, zero_phase_analytic
 from cortiframe.analysis.frames import Frame, FrameTracker
 from cortiframe.analysis.state import State, state_of
@@ -26,6 +27,7 @@ class Excerpt:
     state: State
     threshold: float | None
     frames: list[Frame]
+    null_spikes: Array  # rows of (sample of the excerpt, channel)
 
 
 def segment_around(prepared: PreparedSignal, start: int) -> Segment:
@@ -42,12 +44,16 @@ def excerpt_of(
     rate_hz, settings = prepared.rate_hz, prepared.settings
     length = round(min(EXCERPT_S, 2 * _CYCLES / sum(band)) * rate_hz)
     shown = slice(start - segment.first, start - segment.first + length)
-    valid = trusted(segment.clean, filter_reach(band, rate_hz))[shown]
-    if valid.sum() < 2:
+    valid = trusted(segment.clean, filter_reach(band, rate_hz))
+    if valid[shown].sum() < 2:
         return None
-    z = zero_phase_analytic(prepared.segments.smoothed(segment.uv), rate_hz, band)[shown].copy()
-    state, frames = state_of(z, rate_hz, valid), []
+    uv = prepared.segments.smoothed(segment.uv)
+    z = zero_phase_analytic(uv, rate_hz, band)[shown].copy()
+    state, frames = state_of(z, rate_hz, valid[shown]), []
+    nulls = count_beats(uv, valid, rate_hz, band, NULL_DEPTH).null_spikes
+    nulls[:, 0] -= shown.start
+    nulls = nulls[(nulls[:, 0] >= 0) & (nulls[:, 0] < len(z))]
     if threshold is not None:
         tracker = FrameTracker(threshold, settings.marker, settings.min_frame_ms)
         frames = tracker.process(state, slice(0, len(z)), start, last=True)
-    return Excerpt(band, (start + np.arange(len(z))) / rate_hz, z, state, threshold, frames)
+    return Excerpt(band, (start + np.arange(len(z))) / rate_hz, z, state, threshold, frames, nulls)

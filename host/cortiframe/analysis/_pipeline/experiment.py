@@ -77,7 +77,6 @@ class Experiment:
 
     def _band_summary(self, found: TrialFrames) -> Summary:
         scores, parts = self._scores([found]), _parts(found)
-        names = np.array(self.prepared.signal.channel_names)[self.prepared.used].tolist()
         worth = {
             name: channel_worth(parts[name], self.trials.members).tolist()
             for name in (ALL_CONTROLS, ALL_TESTS)
@@ -88,7 +87,7 @@ class Experiment:
             "threshold": found.threshold,
             "scores": scores,
             "timing": dict(zip(ORDINALS, map(_timing, found.timing), strict=True)),
-            "channel_worth": {"channels": names, **worth},
+            "channel_worth": {"channels": self.prepared.used_names, **worth},
         }
 
     def summary(self) -> Summary:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis.cones import ConeTracker
 from cortiframe.analysis.filters import filter_reach
 from cortiframe.analysis.inputs import find_layout
-from cortiframe.analysis.phase import vortex_cells
+from cortiframe.analysis.phase import cell_middles, vortex_cells
 from cortiframe.analysis.quality import survey
 from cortiframe.analysis.resampling import WorkingSignal
 from cortiframe.analysis.spatial import interpolation
@@ -57,6 +58,7 @@ class PreparedSignal:
             self.source, self.quality, self.layout, self.bands, self.mains_hz, settings
         )
         self.used = self.segments.used
+        self.used_names = list(compress(signal.channel_names, self.used))
         self.n_used = int(self.used.sum())
         n_good = int((self.used & self.quality.good).sum())
         self.has_frames = n_good >= 3
@@ -71,9 +73,11 @@ class PreparedSignal:
         if self.layout and self.mappable:
             self._filling = interpolation(self.layout, self.used).astype(np.float32)
         self.vortex_cells: Array | None = None
+        self.vortex_middles_mm: Array | None = None
         if self.bands:
             with self.optional("vortices"):
                 self.vortex_cells = vortex_cells(self.need_layout())
+                self.vortex_middles_mm = cell_middles(self.need_layout(), self.vortex_cells)
 
     def _has_room(self, band: Band) -> bool:
         length_s = (2 * filter_reach(band, self.rate_hz) + 3) / self.rate_hz

@@ -16,7 +16,7 @@ from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.time_course import TimeCourse
 from cortiframe.analysis.beats import RICE
 from cortiframe.analysis.cones import Cone
-from cortiframe.analysis.resetting import Cospectrum, Tuning, cospectrum_of, tuning_of
+from cortiframe.analysis.resetting import Cospectrum, Partner, Tuning, cospectrum_of, tuning_of
 
 SUMMARY_VERSION = 1
 _KEPT_CONES = 2000
@@ -52,7 +52,7 @@ class BandResults:
             names = ("gradient_rad_mm", "carrier_hz", "velocity_m_s", "diameter_mm", "duration_s")
             found["cone_medians"] = {
                 name: float(np.median([abs(getattr(cone, name)) for cone in self.cones]))
-                for name in names
+                for name in (*names, "cycles")
             }
         surrogates = {kind: other.summary() for kind, other in self.surrogates.items()}
         return found | {"surrogates": surrogates}
@@ -76,7 +76,7 @@ class Results:
         self.slope: spectra.Slope | None = None
         self.spatial: spatial.SpatialSpectrum | None = None
         self.autocorrelation: tuple[Array, Array] | None = None
-        self.cospectrum: Cospectrum | None = None
+        self.cospectra: dict[Partner, Cospectrum] = {}
         self.tuning: Tuning | None = None
         self.around_s = (0.0, 0.0)  # the span that the cospectrum and the tuning rest on
         with prepared.optional("spectra"):
@@ -116,9 +116,11 @@ class Results:
         )
         uv, name = prepared.segments.smoothed(segment.uv), "the cospectrum and band tuning"
         with prepared.optional(name):
-            self.cospectrum = cospectrum_of(
-                uv, segment.clean, prepared.rate_hz, prepared.bands[0], "steps"
-            )
+            partners: list[Partner] = ["steps", "sdx"] if prepared.has_frames else ["steps"]
+            for of in partners:
+                self.cospectra[of] = cospectrum_of(
+                    uv, segment.clean, prepared.rate_hz, prepared.bands[0], of
+                )
             self.tuning = tuning_of(uv, segment.clean, prepared.rate_hz)
 
     def _broadband(self) -> dict[str, Any]:
@@ -141,6 +143,14 @@ class Results:
             "spatial_slope": self.spatial and self.spatial.slope,
             "spatial_slope_index": self.spatial and self.spatial.slope_index,
             "tuned_band": self.tuning and band_name(self.tuning.band),
+            "cospectra": {
+                of: {
+                    "alpha_hz": pair.alpha_peak[0],
+                    "alpha_peak": pair.alpha_peak[1],
+                    "control_peak": pair.control_peak,
+                }
+                for of, pair in self.cospectra.items()
+            },
         }
 
     def _experiment(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, get_args
 
 from cortiframe._core.bands import PAPER_BANDS, band_name
 from cortiframe._core.channel_verdicts import NOISY_FACTOR
@@ -13,6 +13,7 @@ from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.filters import band_taps
 from cortiframe.analysis.frames import MARKERS, MIN_FRAME_MS, QUANTILE, Marker
 from cortiframe.analysis.inputs import LayoutLike
+from cortiframe.analysis.resetting import Unwrap
 from cortiframe.errors import CortiframeError
 
 _DEFAULT_CRITERIA = ConeCriteria()
@@ -33,6 +34,8 @@ class Settings:
         The stimuli, and the span around each.
     cones, surrogates, show_s, film, seed : optional
         The cones, the controls and the report.
+    weighted_raster, unwrap, singularities : optional
+        The raster of phase steps, and the tables of null spikes and vortices.
     """
 
     bands: Sequence[Band] | None = None
@@ -55,12 +58,17 @@ class Settings:
     show_s: float | None = None
     film: bool = False
     seed: int = 0
+    weighted_raster: bool = False
+    unwrap: Unwrap = "2pi"
+    singularities: bool = False
 
     def __post_init__(self) -> None:
         if self.marker not in MARKERS:
             raise CortiframeError(f"--marker {self.marker!r} must be he, amplitude or sdx")
         if not 0 < self.quantile < 1:
             raise CortiframeError(f"--quantile {self.quantile:g} must lie between 0 and 1")
+        if self.unwrap not in get_args(Unwrap):
+            raise CortiframeError(f"--unwrap {self.unwrap!r} must be 2pi or pi")
         check_mains(self.mains)
         least = {"threshold": 0, "min_frame_ms": 0, "show_s": 0, "seed": 0}
         for name, bound in (least | {"noisy_factor": 1, "artefact_sd": 1}).items():

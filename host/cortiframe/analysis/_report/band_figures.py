@@ -1,4 +1,4 @@
-"""Figures of one band: its frames, its phase resetting and its cones."""
+"""Figures of one band: its frames and its phase resetting."""
 
 import math
 from typing import Any
@@ -11,13 +11,12 @@ from cortiframe._core.bands import band_name
 from cortiframe._core.types import Array
 from cortiframe.analysis._pipeline.excerpt import Excerpt
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
-from cortiframe.analysis._pipeline.results import BandResults
 from cortiframe.analysis._report.overview_figures import label, plain_log_axes
-from cortiframe.analysis.cones import Cone
 from cortiframe.analysis.frames import MARKERS, Frame, marker_of
+from cortiframe.analysis.phase import winding_of
 from cortiframe.analysis.resetting import phase_raster
 from cortiframe.analysis.state import synchrony_ratio
-from cortiframe.report.maps import draw_electrodes, draw_map, spread_evenly
+from cortiframe.report.maps import draw_map, spread_evenly
 from cortiframe.report.page import number
 from cortiframe.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
@@ -25,7 +24,7 @@ MAPS = 6
 _TRACES = 10
 
 
-def _split(figure: Figure, rows: int, columns: int, **ratios: Any) -> list[Any]:
+def split(figure: Figure, rows: int, columns: int, **ratios: Any) -> list[Any]:
     return list(figure.subfigures(rows, columns, squeeze=False, **ratios).flat)
 
 
@@ -34,7 +33,7 @@ def _valid(excerpt: Excerpt, values: Array) -> Array:
 
 
 def _name_rows(axes: Axes, prepared: PreparedSignal, channels: Array, heights: Array) -> None:
-    names = np.array(prepared.signal.channel_names)[prepared.used][channels]
+    names = np.array(prepared.used_names)[channels]
     axes.set_yticks(heights, [label(name) for name in names], fontsize=7)
 
 
@@ -72,7 +71,7 @@ def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     rows = math.ceil(len(mapped) / columns)
     maps_in = rows * (3.0 if on_scalp else 1.9)
     figure = new_figure(4 + maps_in)
-    top, bottom = _split(figure, 2, 1, height_ratios=[4, maps_in]) if mapped else (figure, figure)
+    top, bottom = split(figure, 2, 1, height_ratios=[4, maps_in]) if mapped else (figure, figure)
     traces, marker = top.subplots(2, sharex=True, height_ratios=[2.3, 1])
     _traces(traces, prepared, excerpt)
     traces.set_title(f"{band_name(excerpt.band)} Hz")
@@ -118,32 +117,49 @@ def frames_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
 def resetting_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     """The raster over SDx, power and Re, and the Carnot plot beside them."""
     state, time_s, rate_hz = excerpt.state, excerpt.time_s, prepared.rate_hz
-    per_5_ms = 0.005 * rate_hz
-    figure = new_figure(4.6 if prepared.has_frames else 2.4)
+    per_5_ms, settings, cells = 0.005 * rate_hz, prepared.settings, prepared.vortex_cells
+    figure = new_figure(5.2 if prepared.has_frames else 2.4)
     if prepared.has_frames:
-        left, right = _split(figure, 1, 2, width_ratios=[3, 1])
-        rows = left.subplots(4, height_ratios=[2.2, 1, 1, 1])
-        panels = dict(zip(("raster", "sdx", "power", "re"), rows, strict=True))
+        left, right = split(figure, 1, 2, width_ratios=[3, 1])
+        names = ["raster", "sdx", "power", "re", *["vortices"] * (cells is not None)]
+        rows = left.subplots(len(names), height_ratios=[2.2] + [1] * (len(names) - 1))
+        panels = dict(zip(names, rows, strict=True))
     else:
         panels = {"raster": figure.subplots()}
-    raster = np.full(excerpt.z.shape, np.nan)
-    raster[state.valid] = phase_raster(excerpt.z, rate_hz)[state.valid] * per_5_ms
+    jumps = phase_raster(
+        excerpt.z, rate_hz, weighted=settings.weighted_raster, unwrap=settings.unwrap
+    )
+    raster = _valid(excerpt, jumps * per_5_ms)
     extent = (time_s[0], time_s[-1], prepared.n_used - 0.5, -0.5)
     axes = panels["raster"]
     image = axes.imshow(raster.T, aspect="auto", extent=extent, cmap="Blues", vmin=0, vmax=1)
     channels = spread_evenly(prepared.n_used, 6)
     _name_rows(axes, prepared, channels, channels)
-    axes.set_title("|phase step − mean|")
+    samples, places = excerpt.null_spikes.T
+    axes.plot(time_s[samples], places, ".", color=RED, markersize=2.5, scalex=False, scaley=False)
+    weight = " × exp(−amplitude / 10 µV)" if settings.weighted_raster else ""
+    axes.set_title(f"|phase step − mean|{weight}" + ", unwrapped by π" * (settings.unwrap == "pi"))
     axes.figure.colorbar(image, axes.inset_axes((1.01, 0, 0.015, 1)), label="rad in 5 ms")
     if prepared.has_frames:
         sdx, power = _valid(excerpt, state.sdx * per_5_ms), _valid(excerpt, state.power)
         for name, values, text, colour in (
             ("sdx", sdx, "SDx\n(rad in 5 ms)", BLUE),
             ("power", power, "power\n(µV²)", RED),
-            ("re", _valid(excerpt, synchrony_ratio(excerpt.z, rate_hz)), "Re", GREEN),
+            (
+                "re",
+                _valid(excerpt, synchrony_ratio(excerpt.z, rate_hz, of_power=True)),
+                "Re",
+                GREEN,
+            ),
         ):
             panels[name].plot(time_s, values, color=colour, lw=0.9)
             panels[name].set(ylabel=text, xlim=extent[:2], ylim=(0, 1 if name == "re" else None))
+        of_signal = _valid(excerpt, synchrony_ratio(excerpt.z, rate_hz))
+        panels["re"].plot(time_s, of_signal, color=GREY, lw=0.7, zorder=1)
+        if cells is not None:
+            count = (winding_of(prepared.fill(excerpt.z), cells) != 0).sum(axis=1)
+            panels["vortices"].plot(time_s, _valid(excerpt, count), color=INK, lw=0.7)
+            panels["vortices"].set(ylabel="vortices", xlim=extent[:2], ylim=(0, None))
         panels["re"].axhline(prepared.n_used**-0.5, color=GREY, lw=0.8, ls="--")
         left.align_ylabels(rows)
         pair, carnot = right.subplots(2)
@@ -158,38 +174,4 @@ def resetting_figure(prepared: PreparedSignal, excerpt: Excerpt) -> Figure:
     lowest.set_xlabel("time (s)")
     for axes in upper:
         axes.tick_params(labelbottom=False)
-    return figure
-
-
-def _histogram(axes: Axes, values: list[float], text: str) -> None:
-    bins = np.geomspace(min(values) / 1.5, max(values) * 1.5, 21)
-    axes.hist(values, bins.tolist(), color=BLUE)
-    axes.set(xlabel=text, ylabel="cones")
-    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    plain_log_axes(axes)
-
-
-def _apices(axes: Axes, prepared: PreparedSignal, cones: list[Cone]) -> None:
-    draw_electrodes(axes, prepared.need_layout(), prepared.used)
-    for apex, marker, colour in (("lead", "^", RED), ("lag", "v", BLUE)):
-        chosen = [cone for cone in cones if cone.apex == apex]
-        x, y = [cone.apex_x_mm for cone in chosen], [cone.apex_y_mm for cone in chosen]
-        name = f"{apex} ({len(chosen)})"
-        axes.scatter(x, y, 26, colour, marker=marker, alpha=0.7, linewidths=0, label=name)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, handletextpad=0)
-
-
-def cones_figure(prepared: PreparedSignal, found: BandResults) -> Figure:
-    """Apices over the array, and how the cones' measures are distributed."""
-    figure, cones = new_figure(3.7), found.cones
-    left, right = _split(figure, 1, 2, width_ratios=[1, 1.4])
-    _apices(left.subplots(), prepared, cones)
-    measures = {
-        "|gradient| (rad/mm)": [abs(cone.gradient_rad_mm) for cone in cones],
-        "velocity (m/s)": [cone.velocity_m_s + 1e-9 for cone in cones],
-        "diameter (mm)": [cone.diameter_mm for cone in cones],
-        "duration (ms)": [1000 * cone.duration_s for cone in cones],
-    }
-    for axes, (text, values) in zip(right.subplots(2, 2).flat, measures.items(), strict=True):
-        _histogram(axes, values, text)
     return figure

@@ -7,21 +7,20 @@ from cortiframe._core.text import counted, some
 from cortiframe.analysis._pipeline.settings import Settings
 from cortiframe.analysis._report.experiment_sentences import experiment_finding
 from cortiframe.analysis._report.wording import Summary, listed
+from cortiframe.analysis.surrogates import STRICT
 from cortiframe.report.page import number
-
-_STRICT = "shared phase"
 
 
 def noise_has(band: Summary, what: str) -> str:
     """The strict surrogate's count. Counts differ if over 3 SDs of counting noise apart."""
-    ours, theirs = band[f"n_{what}s"], band["surrogates"][_STRICT][f"n_{what}s"]
+    ours, theirs = band[f"n_{what}s"], band["surrogates"][STRICT][f"n_{what}s"]
     if abs(ours - theirs) <= 3 * math.sqrt(ours + theirs):
         return "about as many"
     return "more" if theirs > ours else "fewer"
 
 
 def _against(band: Summary, what: str) -> str:
-    others, strict = band["surrogates"], band["surrogates"][_STRICT]
+    others, strict = band["surrogates"], band["surrogates"][STRICT]
     rates = [f"{number(one[f'{what}s_per_s'] or 0.0)} ({kind})" for kind, one in others.items()]
     return (
         f" The surrogates give {listed(rates)} a second. Shared-phase noise has "

@@ -176,15 +176,16 @@ def time_course_figure(results: Results) -> Figure:
 
 
 def cospectrum_figure(results: Results) -> Figure:
-    assert results.cospectrum
     figure = new_figure(2.6)
-    left, *others = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
-    pair = results.cospectrum
-    shown = (pair.hz > 0) & (pair.hz <= 40)
-    left.plot(pair.hz[shown], pair.density[shown], label="recording")
-    left.plot(pair.hz[shown], pair.control[shown], color=GREY, label="shifted in time")
-    left.set(xlabel="frequency (Hz)", ylabel="correlation per Hz", title="Cospectrum")
-    left.legend()
+    row = figure.subplots(1, len(results.cospectra) + 2)
+    others = row[-2:]
+    for axes, (of, pair) in zip(row, results.cospectra.items(), strict=False):
+        shown = (pair.hz > 0) & (pair.hz <= 40)
+        axes.plot(pair.hz[shown], pair.density[shown], label="recording")
+        axes.plot(pair.hz[shown], pair.control[shown], color=GREY, label="shifted in time")
+        axes.set(xlabel="frequency (Hz)", ylabel="correlation per Hz")
+        axes.set_title("With SDx" if of == "sdx" else "With the phase steps")
+    row[0].legend()
     if results.tuning is None:
         for axes in others:
             axes.set_axis_off()
