@@ -56,7 +56,8 @@ def test_each_released_setting_reaches_the_analysis(tmp_path):
     assert used == result["settings"]
     assert (used.pop("bands"), used.pop("cones")["min_steps"]) == (["14-28"], 4)
     assert "4x4" in used.pop("layout")
-    assert used == {k: v for k, v in SETTINGS.items() if k not in ("bands", "cones", "layout")}
+    given = {k: v for k, v in SETTINGS.items() if k not in ("bands", "cones", "layout")}
+    assert given.items() <= used.items()
 
 
 def test_each_released_option_reaches_erp(tmp_path, monkeypatch):

@@ -43,6 +43,7 @@ FIGURES = {
     "pca": Figure("4-way %, known times, first-component loading"),
     "power": Figure("4-way %, known times, mean analytic power"),
     "he_peak": Figure("4-way %, known times, power at the He peak"),
+    "absent": Figure("4-way %, known times, RMS, frames of no strength"),
     "flagged": Figure("frames flagged by He, of 40", 40, calibrated=True),
     "located": Figure("4-way %, located by He", 62, 3),
     "pairwise": Figure("pairwise %, located by He", 81, 5),
@@ -194,6 +195,8 @@ def reproduce(
         progress("rerunning the paper", seed / n_seeds)
         noise = np.random.default_rng(seed).normal(size=(N_FRAMES, 64))
         values = _background(seed) | epoch.known_times() | epoch.located(thresholds)
+        absent = _Epoch(seed, 0).known_times(["rms"])
+        values |= {key.replace("rms", "absent"): value for key, value in absent.items()}
         for key, value in (values | _four_way("noise", noise, epoch.classes, "centroid")).items():
             measured[key].append(value)
 

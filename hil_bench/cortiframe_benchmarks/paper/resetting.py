@@ -10,6 +10,7 @@ from cortiframe import analysis
 from cortiframe._core.bands import band_name
 from cortiframe._core.progress import Progress, silent
 from cortiframe._core.types import Floats
+from cortiframe.analysis.surrogates import STRICT
 from cortiframe.errors import CortiframeError
 from cortiframe.files import open_signal
 
@@ -38,6 +39,6 @@ def measure(folder: Path, progress: Progress = silent) -> list[dict[str, Any]]:
         signal, name = open_signal(path), path.name[:4]
         uv = signal.read_uv(0, signal.n_samples)
         rows.append({"data": name, **_measure(uv, signal.rate_hz)})
-        noise = analysis.surrogate(uv, "shared phase")
-        rows.append({"data": f"{name}, shared phase", **_measure(noise, signal.rate_hz)})
+        noise = analysis.surrogate(uv, STRICT)
+        rows.append({"data": f"{name}, {STRICT}", **_measure(noise, signal.rate_hz)})
     return rows

@@ -11,6 +11,9 @@ import numpy as np
 
 from cortiframe import analysis
 from cortiframe._core.progress import Progress, silent
+from cortiframe._core.types import Floats
+from cortiframe.analysis.cones import ConeSearch
+from cortiframe.analysis.surrogates import STRICT
 from cortiframe.errors import CortiframeError
 from cortiframe.files import open_signal
 from cortiframe.signals import ArraySignal
@@ -48,31 +51,32 @@ def _recordings(folder: Path) -> Iterator[tuple[str, str, ArraySignal]]:
             yield path.stem, state, ArraySignal(signal.read_uv(start, start + span), signal.rate_hz)
 
 
-def _spread(values: Any) -> tuple[float, float] | None:
-    return (float(np.mean(values)), float(np.std(values))) if len(values) else None
+def _spread(values: list[Any]) -> tuple[float, float] | None:
+    return (float(np.mean(values)), float(np.std(values))) if values else None
 
 
 def _measure(signal: ArraySignal) -> dict[str, Any]:
-    def cones(uv: Any) -> list[Any]:
+    def search(uv: Floats) -> ConeSearch:
         smooth = analysis.spatial_filter(uv, layout=LAYOUT, low_pass=LOW_PASS)
         criteria = analysis.ConeCriteria(method="fourier")
         return analysis.find_cones(
             smooth, signal.rate_hz, band=BAND, layout=LAYOUT, criteria=criteria
-        ).cones
+        )
 
-    found = cones(signal.uv)
+    found = search(signal.uv)
     spectra = (analysis.spectrum(channel, signal.rate_hz) for channel in signal.uv.T)
     return {
         "slope": _spread([analysis.fit_slope(one, mains_hz=MAINS_HZ).slope for one in spectra]),
         **{
-            name: _spread([abs(getattr(cone, name)) for cone in found])
+            name: _spread([abs(getattr(cone, name)) for cone in found.cones])
             for name in ("gradient_rad_mm", "velocity_m_s", "diameter_mm")
         },
         "first_component_share": analysis.first_component_share(
             analysis.analytic_signal(signal, band=BAND).real
         ),
-        "n_cones": len(found),
-        "n_surrogate_cones": len(cones(analysis.surrogate(signal, "shared phase"))),
+        "n_cones": len(found.cones),
+        "n_surrogate_cones": len(search(analysis.surrogate(signal, STRICT)).cones),
+        "most_rejected_by": max(found.rejected, key=found.rejected.__getitem__),
     }
 
 

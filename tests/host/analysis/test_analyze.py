@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import tracemalloc
 
 import numpy as np
@@ -71,7 +72,8 @@ def test_the_command_writes_tables_a_report_and_a_film(cli, refusal, tmp_path):
     assert pattern["'=1+1"] != ""
     assert pattern["<b>$\\x$"] == ""
     html = (out / "report.html").read_text(encoding="utf-8")
-    assert html.count("<img") == 7
+    assert html.count("<img") == 10
+    assert "<img" not in re.sub("<details>.*?</details>", "", html, flags=re.DOTALL)
     assert "<b>" not in html
     assert json.loads((out / "summary.json").read_text()).items() <= result.items()
     with Image.open(out / "film.gif") as film:

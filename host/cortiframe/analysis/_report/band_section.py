@@ -113,8 +113,8 @@ def _stages(page: Page, found: BandResults, band: Summary) -> None:
     page.figure(
         controlled_figures.stages_figure(found),
         "Freeman's four stages, as geometric means around the frames' onsets. The dots are the "
-        "peak of SDx and the halfway points of the others. To pick frames by a threshold shapes such "
-        "curves in noise too, so only what differs from the surrogate counts.",
+        "peak of SDx and the halfway points of the others. To pick frames by a threshold shapes "
+        "such curves in noise too, so only what differs from the surrogate counts.",
     )
     rows = [
         (name, one["n_frames"], *one["lag_ms"].values(), _YES_NO[one["in_published_order"]])
@@ -129,7 +129,7 @@ def _distributions(page: Page, found: BandResults, band: Summary) -> None:
         controlled_figures.distributions_figure(found),
         "The model is a fitted normal curve for log He and log De. For the filtered signal and its "
         "envelope it is what noise gives: Gauss's curve and Rayleigh's. Those two are in SDs of "
-        "each channel, taken anew in each segment of up to 30 s.",
+        "each channel, taken anew in each segment of up to 30 s. The last bin holds all beyond it.",
     )
     rows = [
         (text, name, one[key]["mean"], one[key]["sd"], one[key]["gap"] and 100 * one[key]["gap"])

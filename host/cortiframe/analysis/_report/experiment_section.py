@@ -35,11 +35,12 @@ def _accuracy_figure(summary: Summary) -> Figure:
         if score["accuracy"] is None:
             axes.text(at, 4, "too rare", ha="center")
             continue
-        axes.bar_label(axes.bar(at, 100 * score["accuracy"], 0.7, color=colour), fmt="%.0f")
+        axes.bar(at, 100 * score["accuracy"], 0.7, color=colour)
+        axes.text(at, 4, f"{score['accuracy']:.0%}", ha="center", backgroundcolor="white")
         axes.hlines(100 * score["chance_95"], at - 0.42, at + 0.42, INK, ":")
     axes.axhline(100 * summary["chance"], color=INK, lw=0.8)
     axes.set_xticks(range(len(_BARS)), list(_BARS))
-    axes.set(ylabel="held-out accuracy (%)", ylim=(0, 108), xlim=(-0.6, len(_BARS) - 0.4))
+    axes.set(ylabel="held-out accuracy (%)", ylim=(0, 101), xlim=(-0.6, len(_BARS) - 0.4))
     return figure
 
 
@@ -52,10 +53,10 @@ def _trials_figure(prepared: PreparedSignal, found: TrialFrames) -> Figure:
         aspect="auto",
         interpolation="nearest",
         extent=(time_s[0], time_s[-1], len(order), 0),
-        cmap="RdBu_r",
+        cmap="coolwarm",
         norm=LogNorm(0.1, 10),
     )
-    raster.set_facecolor(GREY)
+    raster.set_facecolor(INK)
     name = MARKERS[prepared.settings.marker].split(" (")[0]
     scale = raster.inset_axes((1.01, 0, 0.015, 1))
     figure.colorbar(image, scale, label=f"{name} ÷ threshold", format="%g")
@@ -128,7 +129,7 @@ def add_experiment(page: Page, experiment: Experiment, summary: Summary) -> None
         with page.details(f"Each trial, the scores and each channel's worth at {band['band']} Hz"):
             page.figure(
                 _trials_figure(prepared, found),
-                "Red is above the threshold, and grey was passed over. In the shaded time the "
+                "Red is above the threshold, and black was passed over. In the shaded time the "
                 "filter already sees the stimulus, so no frame that reaches into it is a control.",
             )
             _table(page, band["scores"], band["timing"])

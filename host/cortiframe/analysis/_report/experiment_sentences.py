@@ -22,7 +22,7 @@ def _with_scores(experiment: Summary, names: Sequence[str]) -> str:
 
 
 def experiment_verdict(experiment: Summary) -> Verdict:
-    scores, labels = experiment["scores"], listed(experiment["labels"])
+    scores, labels = experiment["scores"], listed([f"“{text}”" for text in experiment["labels"]])
     tests, controls = experiment["tests_above_chance"], experiment["controls_above_chance"]
     chance = f"where chance is {experiment['chance']:.0%}"
     if not _scored(experiment, AFTER):
@@ -44,14 +44,18 @@ def experiment_verdict(experiment: Summary) -> Verdict:
             f"{_with_scores(experiment, tests)}, {chance}."
         ]
         if has_controls := bool(_scored(experiment, BEFORE)):
-            sentences[0] += " Those before it were not shown to."
+            sentences[0] += " Those before it stay within chance."
         else:
             sentences.append("Too few trials have a frame before it, so that has no control.")
         if few := min(min(scores[name]["n_trials"]) for name in tests) < _FEW_TRIALS:
             sentences.append(f"That rests on under {_FEW_TRIALS} trials of some label.")
         verdict = Verdict("good" if has_controls and not few else "caution", sentences)
     else:
-        sentences = [f"Frames after the stimulus were not shown to tell {labels} apart."]
+        sentences = [
+            f"Frames after the stimulus were not shown to tell {labels} apart. With these trials, "
+            f"chance alone gives {scores[ALL_TESTS]['chance_95']:.0%} one time in twenty, so a "
+            "weaker effect would be missed."
+        ]
         verdict = Verdict("bad", sentences)
     rival = scores[MEAN_POWER]
     if (rival["p_value"] or 1) < LEVEL and rival["accuracy"] >= scores[ALL_TESTS]["accuracy"]:
@@ -66,7 +70,7 @@ def experiment_verdict(experiment: Summary) -> Verdict:
 def experiment_finding(experiment: Summary) -> str:
     pairs = zip(experiment["n_trials"], experiment["labels"], strict=True)
     return (
-        f"Held-out accuracy in {listed([f'{count:,} trials of {label}' for count, label in pairs])}"
+        f"Held-out accuracy in {listed([f'{count:,} trials of “{label}”' for count, label in pairs])}"
         f". After the stimulus: {_with_scores(experiment, AFTER)}. Before it: "
         f"{_with_scores(experiment, BEFORE)}. Each side has four tries, so p must be under "
         f"{LEVEL:g}."
