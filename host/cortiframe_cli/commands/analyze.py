@@ -146,10 +146,13 @@ def analyze(
         return _emit_many(results, out, as_json)
     if "error" in (result := results[0]):
         raise CortiframeError(result["error"])
-    verdict = " ".join(result["verdict"]["sentences"])
-    lines = [verdict, *result["findings"], *result["notes"], f"Report: {result['report']}"]
+    lines = [_verdict(result), *result["findings"], *result["notes"], f"Report: {result['report']}"]
     console.emit(result, "\n".join(lines), as_json=as_json)
     return 0
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    return " ".join(result["verdict"]["sentences"])
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -162,6 +165,9 @@ def _emit_many(results: list[dict[str, Any]], out: Path, as_json: bool) -> int:
     totals = {key: sum(result[key] for result in done) for key in ("n_frames", "n_cones")}
     rows = [(one["file"], one["n_frames"], one["n_cones"], one["report"]) for one in done]
     text = console.table(("file", "frames", "cones", "report, with the surrogates"), rows)
+    for one in done:
+        if "experiment" in one:
+            text += f"\n{one['file']}: {_verdict(one)}"
     console.emit({**totals, "n_failed": len(failed), "files": results}, text, as_json=as_json)
     for result in failed:
         console.note(f"failed: {result['file']}: {result['error']}")

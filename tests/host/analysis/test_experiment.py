@@ -118,6 +118,17 @@ def test_noise_is_at_chance_even_where_the_label_decides_which_frames_there_are(
     assert abs(np.mean(worth)) < 0.01
 
 
+def test_a_pattern_that_only_tells_which_frames_a_trial_has_does_not_pass():
+    rng = np.random.default_rng(0)
+    classes, patterns = rng.permutation(80) % 2, rng.normal(size=(2, 80, 8))
+    lacks_second = (classes == 0) ^ (rng.random(80) < 0.2)
+    patterns[0, lacks_second, 0] += 10
+    patterns[1, lacks_second] = np.nan
+    score = score_patterns(patterns, members_of(classes), 0)
+    assert score.accuracy > 0.7
+    assert score.p_value > 0.05
+
+
 def test_the_command_reports_the_experiment(cli, tmp_path):
     labels = ("=a", "<b>$\\x$")
     export(trials({"T1"}, labels=labels, count=12), tmp_path / "a.edf")

@@ -50,11 +50,12 @@ class Trials:
                 raise CortiframeError(
                     f"each label needs at least {LEAST_TRIALS} trials, and {label!r} has {count}"
                 )
-        before, after = (round(edge * rate_hz) for edge in settings.window_s)
+        start_s, stop_s = settings.window_s
+        before, after = min(round(start_s * rate_hz), -1), max(round(stop_s * rate_hz), 1)
         self.starts = np.maximum(self.onsets + before, np.r_[0, self.onsets[:-1]])
         self.stops = np.minimum(self.onsets + after, np.r_[self.onsets[1:], total])
         # The samples that are drawn, counted from the stimulus.
-        self.lags = np.arange(before, after, max(1, -(-(after - before) // _MOST_COLUMNS)))
+        self.lags = np.arange(before, after, -(-(after - before) // _MOST_COLUMNS))
 
 
 class TrialFrames:

@@ -28,7 +28,7 @@ def experiment_verdict(experiment: Summary) -> Verdict:
     if not _scored(experiment, AFTER):
         text = (
             f"Under {LEAST_TRIALS} trials of some label have a frame after the stimulus, so no "
-            "pattern could be tested. Lower --quantile, or widen --window."
+            "pattern could be tested. Try another --quantile or --threshold, or a wider --window."
         )
         return Verdict("bad", [text])
     if controls:
@@ -69,9 +69,9 @@ def experiment_verdict(experiment: Summary) -> Verdict:
 
 def experiment_finding(experiment: Summary) -> str:
     pairs = zip(experiment["n_trials"], experiment["labels"], strict=True)
+    trials = listed([f"{count:,} trials of “{label}”" for count, label in pairs])
     return (
-        f"Held-out accuracy in {listed([f'{count:,} trials of “{label}”' for count, label in pairs])}"
-        f". After the stimulus: {_with_scores(experiment, AFTER)}. Before it: "
-        f"{_with_scores(experiment, BEFORE)}. Each side has four tries, so p must be under "
-        f"{LEVEL:g}."
+        f"Held-out accuracy in {trials}. After the stimulus: {_with_scores(experiment, AFTER)}. "
+        f"Before it: {_with_scores(experiment, BEFORE)}. Each side has four tries, so p must be "
+        f"under {LEVEL:g}."
     )
