@@ -1,6 +1,5 @@
 """The report of `analyze`, from top to bottom."""
 
-
 from cortiframe._core.bands import band_name
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.results import Results
