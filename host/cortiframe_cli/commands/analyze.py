@@ -21,6 +21,10 @@ def _set(metavar: str, text: str) -> Any:
 def analyze(
     files: Annotated[list[Path], Argument(help="Recordings, or files of any supported format.")],
     out: OutFolder,
+    labels: Annotated[
+        str | None, _set("A,B", "Stimuli: test whether the frames around them tell which it was.")
+    ] = None,
+    window: Annotated[Pair, _set("START END", "Seconds around each stimulus [-1 1].")] = None,
     band: options.Bands = None,
     channels: options.Channels = None,
     layout: options.Layout = None,
@@ -62,6 +66,13 @@ def analyze(
     gif: Annotated[
         bool, Option("--gif", help="Also write amplitude and phase as film.gif.")
     ] = False,
+    weighted_raster: Annotated[
+        bool, Option("--weighted-raster", help="Stress the phase jumps at low amplitude.")
+    ] = False,
+    unwrap: Annotated[Literal["2pi", "pi"], Option(help="For the raster of phase jumps.")] = "2pi",
+    singularities: Annotated[
+        bool, Option("--singularities", help="Also list every null spike and vortex.")
+    ] = False,
     jobs: Annotated[int, Option(min=1, metavar="N", help="Files to analyse at once.")] = 1,
     scheduler: Annotated[str | None, _set("ADDRESS", "Work on this Dask cluster.")] = None,
     seed: options.Seed = 0,
@@ -74,9 +85,11 @@ def analyze(
     """
     from cortiframe import analysis
     from cortiframe.analysis._batch import tables_written
+    from cortiframe.analysis._pipeline.settings import settings_among
     from cortiframe.files import open_signal
 
-    protect_inputs(files, tables_written(files, out), events)
+    if window and labels is None:
+        raise CortiframeError("--window is the span around each stimulus, so it needs --labels")
     criteria = _given(
         method=cone_method,
         step_ms=cone_step_ms,
@@ -105,14 +118,20 @@ def analyze(
         threshold=threshold,
         min_frame_ms=min_frame_ms,
         baseline_s=baseline,
+        labels=None if labels is None else options.parse_labels(labels),
+        window_s=window,
         cones=analysis.ConeCriteria(**criteria),
         surrogates=surrogates,
         show_s=show,
         film=gif,
+        weighted_raster=weighted_raster,
+        unwrap=unwrap,
+        singularities=singularities,
         seed=seed,
         overwrite=overwrite,
     )
     settings["mains"] = options.parse_mains(mains)
+    protect_inputs(files, tables_written(files, out, settings_among(settings)), events)
     reading = _given(
         channels=channels, rate_hz=rate, unit=unit, events=events, stream=stream, decimate=decimate
     )
@@ -127,9 +146,13 @@ def analyze(
         return _emit_many(results, out, as_json)
     if "error" in (result := results[0]):
         raise CortiframeError(result["error"])
-    lines = [*result["findings"], *result["notes"], f"Report: {result['report']}"]
+    lines = [_verdict(result), *result["findings"], *result["notes"], f"Report: {result['report']}"]
     console.emit(result, "\n".join(lines), as_json=as_json)
     return 0
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    return " ".join(result["verdict"]["sentences"])
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -142,6 +165,9 @@ def _emit_many(results: list[dict[str, Any]], out: Path, as_json: bool) -> int:
     totals = {key: sum(result[key] for result in done) for key in ("n_frames", "n_cones")}
     rows = [(one["file"], one["n_frames"], one["n_cones"], one["report"]) for one in done]
     text = console.table(("file", "frames", "cones", "report, with the surrogates"), rows)
+    for one in done:
+        if "experiment" in one:
+            text += f"\n{one['file']}: {_verdict(one)}"
     console.emit({**totals, "n_failed": len(failed), "files": results}, text, as_json=as_json)
     for result in failed:
         console.note(f"failed: {result['file']}: {result['error']}")

@@ -11,11 +11,12 @@ from cortiframe._core.types import Array
 from cortiframe.analysis import spatial, spectra
 from cortiframe.analysis._pipeline.band_totals import BandTotals
 from cortiframe.analysis._pipeline.excerpt import Excerpt, excerpt_of, segment_around
+from cortiframe.analysis._pipeline.experiment import Experiment
 from cortiframe.analysis._pipeline.preparation import PreparedSignal
 from cortiframe.analysis._pipeline.time_course import TimeCourse
 from cortiframe.analysis.beats import RICE
 from cortiframe.analysis.cones import Cone
-from cortiframe.analysis.resetting import Cospectrum, Tuning, cospectrum_of, tuning_of
+from cortiframe.analysis.resetting import Cospectrum, Partner, Tuning, cospectrum_of, tuning_of
 
 SUMMARY_VERSION = 1
 _KEPT_CONES = 2000
@@ -51,7 +52,7 @@ class BandResults:
             names = ("gradient_rad_mm", "carrier_hz", "velocity_m_s", "diameter_mm", "duration_s")
             found["cone_medians"] = {
                 name: float(np.median([abs(getattr(cone, name)) for cone in self.cones]))
-                for name in names
+                for name in (*names, "cycles")
             }
         surrogates = {kind: other.summary() for kind, other in self.surrogates.items()}
         return found | {"surrogates": surrogates}
@@ -66,14 +67,16 @@ class Results:
         time_course: TimeCourse,
         bands: list[BandResults],
         shown: int,
+        experiment: Experiment | None,
     ) -> None:
         self.prepared, self.time_course, self.bands = prepared, time_course, bands
+        self.experiment = experiment
         self.columns = time_course.table()
         self.spectrum: spectra.Spectrum | None = None
         self.slope: spectra.Slope | None = None
         self.spatial: spatial.SpatialSpectrum | None = None
         self.autocorrelation: tuple[Array, Array] | None = None
-        self.cospectrum: Cospectrum | None = None
+        self.cospectra: dict[Partner, Cospectrum] = {}
         self.tuning: Tuning | None = None
         self.around_s = (0.0, 0.0)  # the span that the cospectrum and the tuning rest on
         with prepared.optional("spectra"):
@@ -113,9 +116,11 @@ class Results:
         )
         uv, name = prepared.segments.smoothed(segment.uv), "the cospectrum and band tuning"
         with prepared.optional(name):
-            self.cospectrum = cospectrum_of(
-                uv, segment.clean, prepared.rate_hz, prepared.bands[0], "steps"
-            )
+            partners: list[Partner] = ["steps", "sdx"] if prepared.has_frames else ["steps"]
+            for of in partners:
+                self.cospectra[of] = cospectrum_of(
+                    uv, segment.clean, prepared.rate_hz, prepared.bands[0], of
+                )
             self.tuning = tuning_of(uv, segment.clean, prepared.rate_hz)
 
     def _broadband(self) -> dict[str, Any]:
@@ -138,7 +143,21 @@ class Results:
             "spatial_slope": self.spatial and self.spatial.slope,
             "spatial_slope_index": self.spatial and self.spatial.slope_index,
             "tuned_band": self.tuning and band_name(self.tuning.band),
+            "cospectra": {
+                of: {
+                    "alpha_hz": pair.alpha_peak[0],
+                    "alpha_peak": pair.alpha_peak[1],
+                    "control_peak": pair.control_peak,
+                }
+                for of, pair in self.cospectra.items()
+            },
         }
+
+    def _experiment(self) -> dict[str, Any]:
+        if self.experiment is None:
+            return {}
+        found = self.experiment.summary()
+        return {"frame_accuracy": found["frame_accuracy"], "experiment": found}
 
     def summary(self) -> dict[str, Any]:
         """What `analyze` returns, and summary.json holds."""
@@ -151,6 +170,7 @@ class Results:
             "version": SUMMARY_VERSION,
             "n_frames": sum(band.get("n_frames", 0) for band in bands),
             "n_cones": sum(band.get("n_cones", 0) for band in bands),
+            **self._experiment(),
             **self._broadband(),
             "bands": bands,
             "n_channels": signal.n_channels,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, get_args
 
 from cortiframe._core.bands import PAPER_BANDS, band_name
 from cortiframe._core.channel_verdicts import NOISY_FACTOR
@@ -13,9 +13,11 @@ from cortiframe.analysis.cone_criteria import ConeCriteria
 from cortiframe.analysis.filters import band_taps
 from cortiframe.analysis.frames import MARKERS, MIN_FRAME_MS, QUANTILE, Marker
 from cortiframe.analysis.inputs import LayoutLike
+from cortiframe.analysis.resetting import Unwrap
 from cortiframe.errors import CortiframeError
 
 _DEFAULT_CRITERIA = ConeCriteria()
+_FARTHEST_S = 10.0  # from a stimulus: a trial is held in memory whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +30,12 @@ class Settings:
         What is analysed.
     noisy_factor, artefact_sd, marker, quantile, threshold, min_frame_ms, baseline_s : optional
         The limits on channels, artefacts and frames.
+    labels, window_s : optional
+        The stimuli, and the span around each.
     cones, surrogates, show_s, film, seed : optional
         The cones, the controls and the report.
+    weighted_raster, unwrap, singularities : optional
+        The raster of phase steps, and the tables of null spikes and vortices.
     """
 
     bands: Sequence[Band] | None = None
@@ -45,17 +51,24 @@ class Settings:
     threshold: float | None = None
     min_frame_ms: float = MIN_FRAME_MS
     baseline_s: tuple[float, float] | None = None
+    labels: Sequence[str] | None = None
+    window_s: tuple[float, float] = (-1.0, 1.0)
     cones: ConeCriteria = _DEFAULT_CRITERIA
     surrogates: bool = True
     show_s: float | None = None
     film: bool = False
     seed: int = 0
+    weighted_raster: bool = False
+    unwrap: Unwrap = "2pi"
+    singularities: bool = False
 
     def __post_init__(self) -> None:
         if self.marker not in MARKERS:
             raise CortiframeError(f"--marker {self.marker!r} must be he, amplitude or sdx")
         if not 0 < self.quantile < 1:
             raise CortiframeError(f"--quantile {self.quantile:g} must lie between 0 and 1")
+        if self.unwrap not in get_args(Unwrap):
+            raise CortiframeError(f"--unwrap {self.unwrap!r} must be 2pi or pi")
         check_mains(self.mains)
         least = {"threshold": 0, "min_frame_ms": 0, "show_s": 0, "seed": 0}
         for name, bound in (least | {"noisy_factor": 1, "artefact_sd": 1}).items():
@@ -64,6 +77,13 @@ class Settings:
                 raise CortiframeError(f"the setting {name} must be at least {bound}, not {value:g}")
         if self.baseline_s and not 0 <= self.baseline_s[0] < self.baseline_s[1] < math.inf:
             raise CortiframeError("--baseline must be START END in seconds, with 0 <= START < END")
+        if isinstance(self.labels, str):
+            raise CortiframeError(f"labels must be a list of texts, not the text {self.labels!r}")
+        if not -_FARTHEST_S <= self.window_s[0] < 0 < self.window_s[1] <= _FARTHEST_S:
+            raise CortiframeError(
+                f"--window {self.window_s[0]:g} {self.window_s[1]:g} must start before the "
+                f"stimulus and end after it, each within {_FARTHEST_S:g} s, as -1 1 does"
+            )
 
     def bands_at(self, rate_hz: float) -> tuple[list[Band], dict[str, str]]:
         """Choose the bands to analyse at a sampling rate.
@@ -95,4 +115,5 @@ class Settings:
 
 def settings_among(arguments: Mapping[str, Any]) -> Settings:
     """The settings, picked from all of a function's arguments."""
-    return Settings(**{field.name: arguments[field.name] for field in fields(Settings)})
+    names = {field.name for field in fields(Settings)}
+    return Settings(**{name: value for name, value in arguments.items() if name in names})
