@@ -10,18 +10,19 @@ from cortiframe._core.types import Floats, Mask
 from cortiframe._core.validation import check_gaps
 from cortiframe.errors import CortiframeError
 from cortiframe.signals import Annotation, Signal
-from cortiframe.simulation import Simulator
+from cortiframe.simulation import KiiCortex, Simulator
+from cortiframe.simulation.streamed import Cortex
 from cortiframe_hil.board.records import ANALOG_ZERO, OPEN_SHIFT
 from cortiframe_hil.chip_effects import AHEAD, ChipEffects
 from cortiframe_hil.faults import LEAD_OFF_S, ON_ELECTRODES, ONSET_S, REPEAT_S
 
 
 class Electrodes:
-    """Plays a simulator without end, or a signal round and round."""
+    """Plays a cortex without end, or a signal round and round."""
 
     def __init__(
         self,
-        source: Signal | Simulator,
+        source: Signal | Cortex,
         faults: dict[str, float],
         markers: Sequence[str],
         front_end: str = "ads1299",
@@ -40,7 +41,7 @@ class Electrodes:
                 raise CortiframeError(f"{name}: there are only {self._n_channels} electrodes")
         # Played round and round, so that any stretch can be asked for again.
         self._noise = np.random.default_rng(0).normal(0, 60, (10_007, int(faults.get("noisy", 0))))
-        self._markers = [_spans(source, label) for label in markers]
+        self._markers = [(label, _edges(source, label)) for label in markers]
         self._front_end = front_end
         self._effects = None
         if effects:
@@ -65,14 +66,16 @@ class Electrodes:
             uv = self.microvolts(start, count)
         nanovolts = np.rint(uv * 1000) + ANALOG_ZERO
         words[:, :-1] = np.clip(nanovolts, 0, 2**32 - 1)
-        for line, edges in enumerate(self._markers):
+        for line, (label, edges) in enumerate(self._markers):
+            if isinstance(self.source, KiiCortex):
+                edges += _edges_of(self.source.trials(start, start + count), label, self.source)
             inside = np.searchsorted(edges, np.arange(start, start + count), side="right") % 2
             words[:, -1] |= inside.astype(np.uint32) << line
         words[self._is_off(start, count), -1] |= int(self._faults.get("lead-off", 0)) << OPEN_SHIFT
         return words.tobytes()
 
     def microvolts(self, start: int, count: int) -> Floats:
-        """The source with the electrode faults. A simulator can only go on from where it is."""
+        """The source with the electrode faults. A cortex can only go on from where it is."""
         source = self.source
         if isinstance(source, Signal):
             pieces, at = [], start
@@ -84,7 +87,7 @@ class Electrodes:
             uv = np.concatenate(pieces)
         else:
             uv = np.array(source.read(count))
-            frames = source.take_frames()
+            frames = source.take_frames() if isinstance(source, Simulator) else []
             if self.keep_planted:
                 self.planted += frames
         seconds = np.arange(start, start + count) / source.rate_hz
@@ -117,13 +120,20 @@ class Electrodes:
         return (since_s >= 0) & (since_s % REPEAT_S < LEAD_OFF_S)
 
 
-def _spans(source: Signal | Simulator, label: str) -> list[int]:
-    """The samples at which a marker line rises and falls, in turn."""
+def _edges(source: Signal | Cortex, label: str) -> list[int]:
+    """The samples at which a marker line rises and falls. A cortex's are added as it is played."""
+    if isinstance(source, KiiCortex) and label in source.sites:
+        return []
+    edges = _edges_of(source.annotations if isinstance(source, Signal) else (), label, source)
+    if not edges:
+        raise CortiframeError(f"the source has no annotation {label!r} to play as a marker")
+    return edges
+
+
+def _edges_of(marks: Sequence[Annotation], label: str, source: Signal | Cortex) -> list[int]:
     spans = []
-    for mark in source.annotations if isinstance(source, Signal) else ():
+    for mark in marks:
         if mark.text == label:
             start = round(mark.onset_s * source.rate_hz)
             spans.append((start, start + max(1, round(mark.duration_s * source.rate_hz))))
-    if not spans:
-        raise CortiframeError(f"the source has no annotation {label!r} to play as a marker")
     return [edge for span in merge_spans(spans) for edge in span]

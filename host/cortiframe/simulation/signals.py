@@ -2,20 +2,16 @@
 
 from functools import partial
 from inspect import signature
-from itertools import takewhile
 
-import numpy as np
-
-from cortiframe._core.types import Floats
-from cortiframe.errors import CortiframeError
-from cortiframe.signals import Annotation, ArraySignal, Signal
+from cortiframe.signals import ArraySignal
 from cortiframe.simulation.evoked import EvokedResponse
 from cortiframe.simulation.settings import Default, describes_settings
 from cortiframe.simulation.simulator import Simulator
+from cortiframe.simulation.streamed import StreamedSignal
 
 
 @describes_settings
-class SimulatedSignal(Signal):
+class SimulatedSignal(StreamedSignal):
     """A simulation of a fixed length that is made as it is read, in constant memory.
 
     Reading backwards starts it again, so read it in order, or use `simulate`.
@@ -56,50 +52,7 @@ class SimulatedSignal(Signal):
     ) -> None:
         given = locals()
         settings = {name: given[name] for name in signature(Simulator).parameters}
-        self._restart = partial(Simulator, **settings)
-        self._simulator = self._restart()
-        rate = self._simulator.rate_hz
-        if not 1 / rate <= seconds <= 7 * 86400:
-            raise CortiframeError(f"cannot simulate {seconds:g} s; give one sample to 7 days")
-        n = round(seconds * rate)
-        self._stimuli = range(0)
-        if stimulus_interval_s is not None:
-            if not 1 / rate <= stimulus_interval_s < seconds:
-                raise CortiframeError(
-                    f"the stimulus interval, {stimulus_interval_s:g} s, must be longer than a "
-                    f"sample and shorter than the simulation"
-                )
-            step = round(stimulus_interval_s * rate)
-            self._stimuli = range(step, n, step)
-        annotations = [
-            Annotation(frame.onset_s, min(frame.duration_s, n / rate - frame.onset_s), frame.text)
-            for frame in self._simulator.frames_before(n)
-        ]
-        annotations += [Annotation(sample / rate, 0.0, "stimulus") for sample in self._stimuli]
-        super().__init__(
-            channel_names=self._simulator.channel_names,
-            rate_hz=rate,
-            n_samples=n,
-            annotations=annotations,
-        )
-        self.positions_mm = self._simulator.positions_mm
-
-    def read_uv(self, start: int, stop: int) -> Floats:
-        if start < self._simulator.position:
-            self._simulator = self._restart()
-        while self._simulator.position < start:
-            self._advance(min(start, self._simulator.position + 4096))
-        return self._advance(stop)
-
-    def _advance(self, stop: int) -> Floats:
-        simulator, stimuli = self._simulator, self._stimuli
-        pieces = []
-        passed = len(range(stimuli.start, simulator.position, stimuli.step))
-        for sample in takewhile(lambda sample: sample < stop, stimuli[passed:]):
-            pieces.append(simulator.read(sample - simulator.position))
-            simulator.stimulate()
-        last = simulator.read(stop - simulator.position)
-        return np.vstack([*pieces, last]) if pieces else last
+        super().__init__(seconds, partial(Simulator, **settings), stimulus_interval_s)
 
 
 @describes_settings

@@ -17,6 +17,7 @@ from cortiframe.signals import Annotation, default_names
 from cortiframe.simulation import noise, planting
 from cortiframe.simulation.evoked import EvokedResponse, evoked_topography
 from cortiframe.simulation.rhythm import Rhythm
+from cortiframe.simulation.sensors import Sensors, check_amounts
 from cortiframe.simulation.settings import Default, describes_settings
 from cortiframe.simulation.tissue import SPECIES, mixing_matrix
 
@@ -115,10 +116,7 @@ class Simulator:
         _choice("species", species, tuple(SPECIES))
         _choice("state", state, STATES)
         _choice("background", background, BACKGROUNDS)
-        amounts = {"strength": strength, "jitter": jitter_ms, "mains": mains_uv, "noise": noise_uv}
-        for name, value in amounts.items():
-            if not 0 <= value <= 1e6:
-                raise CortiframeError(f"{name} {value:g} must lie between 0 and 1,000,000")
+        check_amounts(strength=strength, jitter=jitter_ms)
         if not 0 <= shared <= 1:
             raise CortiframeError(f"the shared part, {shared:g}, must lie between 0 and 1")
         if sigmoid is not None and not 0 < sigmoid < math.inf:
@@ -127,8 +125,6 @@ class Simulator:
         self.rate_hz = rate = tissue.rate_hz if rate_hz is None else float(rate_hz)
         n_channels = grid[0] * grid[1] if min(grid) > 0 else 0
         check_stream(n_channels, rate)
-        if mains_hz is not None and not 0 < mains_hz < rate / 2:
-            raise CortiframeError(f"mains at {mains_hz:g} Hz must lie below {rate / 2:g} Hz")
 
         self.channel_names = tuple(default_names(n_channels))
         self.positions_mm = grid_positions(*grid, tissue.pitch_mm)
@@ -136,9 +132,10 @@ class Simulator:
         self.position = 0
 
         self._timing_seed, *seeds = np.random.SeedSequence(seed).spawn(7)
-        field_rng, *carrier_rngs, self._sensor_rng, self._evoked_rng, hum_rng = map(
+        field_rng, *carrier_rngs, sensor_rng, self._evoked_rng, hum_rng = map(
             np.random.default_rng, seeds
         )
+        self._sensors = Sensors(n_channels, rate, mains_hz, mains_uv, noise_uv, hum_rng, sensor_rng)
         asleep = state == "asleep"
         mixing = mixing_matrix(tissue, grid, spatial_pink=asleep)
         sections = noise.background_filter(rate, feedback=background == "feedback", asleep=asleep)
@@ -166,8 +163,7 @@ class Simulator:
         self._planting, self._reporting = next(self._to_plant, None), next(self._to_report, None)
         self._frames: deque[Annotation] = deque(maxlen=_MAX_FRAMES_KEPT)
 
-        self._sigmoid, self._noise_uv, self._mains_hz = sigmoid, noise_uv, mains_hz
-        self._hum = mains_uv * hum_rng.uniform(0.5, 1.5, n_channels)
+        self._sigmoid = sigmoid
         self._evoked = evoked or EvokedResponse()
         self._topography = evoked_topography(self.positions_mm)
         self.rhythm = None
@@ -273,9 +269,5 @@ class Simulator:
             uv = self._sd_uv * wave_to_pulse(uv / self._sd_uv, self._sigmoid)
         if self.rhythm is not None:
             uv += np.outer(self.rhythm.uv(np.arange(first, stop) / self.rate_hz), self._topography)
-        if self._mains_hz is not None:
-            cycles = np.arange(first, stop) * self._mains_hz / self.rate_hz % 1.0
-            uv += np.outer(np.sin(2 * np.pi * cycles), self._hum)
-        if self._noise_uv:
-            uv += self._noise_uv * self._sensor_rng.standard_normal(uv.shape)
+        self._sensors.disturb(uv, first)
         return uv
