@@ -11,7 +11,6 @@ from cortiframe._core.validation import check_stream
 from cortiframe.errors import CortiframeError
 from cortiframe.signals import Annotation, default_names
 from cortiframe.simulation import sheet
-from cortiframe.simulation.evoked import evoked_topography
 from cortiframe.simulation.ksets import TICK_S
 from cortiframe.simulation.sensors import Sensors
 from cortiframe.simulation.settings import Default
@@ -22,8 +21,7 @@ TRIAL_INTERVAL_S = 1.5
 
 _DESIGN = sheet.Design()
 _LEAST_RATE_HZ = 200.0  # nothing filters the gamma before it is sampled
-_UV = 100.0  # for a wave of 1, which gives about the noise simulator's 8 µV in 12-30 Hz at rest
-_PULSE_AREA_S = 0.02  # the drive of a pulse, integrated over time
+_UV = 65.0  # for a wave of 1, which gives the noise simulator's 8 µV in 12-30 Hz at rest
 _MOST_TICKS = 256  # at a time, which keeps the arrays in the processor's cache
 
 
@@ -152,11 +150,11 @@ class KiiCortex:
         for first in range(0, n, most):
             piece = out[first : first + most]
             # As in the olfactory bulb, the inhibitory cells make the ECoG.
-            waves = self._sheet.run(self._drive(len(piece)))[:: self._ticks, sheet.I1]
+            waves = self._sheet.run(self._drive(len(piece)), self._pulses)[:: self._ticks, sheet.I1]
             # A matrix product would round by the number of rows.
             (waves[:, :, None] * self._mixing).sum(axis=1, out=piece)
             self._sensors.disturb(piece, self.position)
-            self.position += len(piece)
+            self.position, self._pulses = self.position + len(piece), 0
         return out
 
     def trials(self, start: int, stop: int) -> list[Annotation]:
@@ -188,22 +186,18 @@ class KiiCortex:
         self._under_way.append(Trial(self.position, "", np.isin(range(sheet.N_SITES), sites)))
 
     def stimulate(self) -> None:
-        """Shock the excitatory nodes, most of all in mid-array, with the next sample read."""
+        """Shock the sites around one point, near the first electrode's corner, with the next sample read."""
         self._pulses += 1
 
     def _drive(self, n: int) -> Floats:
-        """What inputs and pulses give the sites in each tick of the next scans."""
+        """What the inputs give the sites in each tick of the next scans."""
         start, stop = self.position, self.position + n
         if self._schedule:
             self._under_way += self._schedule.between(start, stop)
-        ticks = np.arange(start * self._ticks, stop * self._ticks)
+        ticks = np.arange(start * self._ticks, stop * self._ticks, dtype=float)
         drive = np.zeros((len(ticks), sheet.N_SITES))
         for trial in self._under_way:
             drive += _DESIGN.drive(trial.sites, (ticks - trial.start * self._ticks) * self._tick_s)
         ended = stop - sheet.INPUT_S * self.rate_hz
         self._under_way = [trial for trial in self._under_way if trial.start >= ended]
-        if self._pulses:
-            height = self._pulses * _PULSE_AREA_S / self._tick_s
-            drive[0] += height * evoked_topography(sheet.POSITIONS_MM)
-            self._pulses = 0
         return drive

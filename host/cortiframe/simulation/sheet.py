@@ -20,7 +20,6 @@ N_SITES = len(POSITIONS_MM)
 E1, E2, I1, I2, KI1, KI2 = range(6)  # the nodes of a site
 INPUT_S = 0.2
 
-_RAMP_S = 0.02
 _SETTLE_S = 1.0
 _TRAINING_TRIALS = 40  # of each input
 _LEAST_CORRELATION = 0.45
@@ -46,10 +45,14 @@ class Design:
     learned: float = 1.5  #: the most that a site's learned weights add up to
     sniff: float = 0.6  #: the part of an input that reaches all sites
     odour: float = 1.6  #: the part that reaches only its own
+    ramp_s: float = 0.02  #: of an input's rise and fall
+    shock_s: float = 0.01  #: a pulse's drive at its centre, integrated over time
+    shock_mm: tuple[float, float] = (1.2, 1.2)  #: that centre, near one corner
+    shock_sd_mm: float = 1.2
 
     def drive(self, sites: Mask, since_s: Floats) -> Floats:
         """What an input gives each site at those times from its onset: a level, with no rhythm."""
-        envelope = np.clip(np.minimum(since_s, INPUT_S - since_s) / _RAMP_S, 0, 1)
+        envelope = np.clip(np.minimum(since_s, INPUT_S - since_s) / self.ramp_s, 0, 1)
         return np.outer(envelope, self.sniff + self.odour * sites)
 
 
@@ -69,7 +72,7 @@ class Sheet:
         site[KI1:, KI1:] = ksets.ki(design.ki_gain) / _PEAK_GAIN
         site[[E1, E2], KI1] = design.background
         inborn = np.exp(-_DISTANCES_MM / design.reach_mm) - np.eye(N_SITES)
-        weights = np.kron(site, np.eye(N_SITES))
+        weights = np.kron(site, np.eye(N_SITES)).astype(float)
         weights[:N_SITES, :N_SITES] = learned + design.lateral * inborn / inborn.sum(1)[:, None]
         delays_s = np.zeros_like(weights)
         delays_s[:N_SITES, :N_SITES] = _DISTANCES_MM / design.velocity_m_s / 1000
@@ -79,15 +82,21 @@ class Sheet:
         self._bias = rest - site @ wave_to_pulse(rest, ksets.Q_MAX)
         shares = np.array([1 - design.shared, design.shared])
         self._own, self._common = design.noise * np.sqrt(shares / tick_s)
+        squared = ((POSITIONS_MM - design.shock_mm) ** 2).sum(axis=1)
+        self._shock = design.shock_s / tick_s * np.exp(-squared / (2 * design.shock_sd_mm**2))
         self._rng = rng
         self.run(np.zeros((round(_SETTLE_S / tick_s), N_SITES)))
 
-    def run(self, drive: Floats) -> Floats:
-        """The waves, shaped (ticks, nodes, sites), for a drive to E1 shaped (ticks, sites)."""
+    def run(self, drive: Floats, pulses: int = 0) -> Floats:
+        """The waves, shaped (ticks, nodes, sites), for a drive to E1 shaped (ticks, sites).
+
+        Pulses come in the first tick. Like a shock to the olfactory nerve, they reach the KI too.
+        """
         white = self._rng.standard_normal((len(drive), N_SITES + 1))
         inputs = np.empty((len(drive), 6, N_SITES))
         inputs[:] = self._bias[:, None]
         inputs[:, E1] += drive
+        inputs[0, [E1, KI1]] += pulses * self._shock
         inputs[:, KI1] += self._own * white[:, 1:] + self._common * white[:, :1]
         return self._network.run(inputs.reshape(len(drive), -1)).reshape(inputs.shape)
 

@@ -1,0 +1,1 @@
+"""What the KII cortex does, each beside its control."""
