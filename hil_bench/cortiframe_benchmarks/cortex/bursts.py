@@ -17,7 +17,9 @@ def _shared_phase(uv: Floats, seed: int) -> Floats:
     return seamless_surrogate(uv, np.ones(len(uv), bool), "shared phase", seed)
 
 
-def _found_by_he(uv: Floats, rate_hz: float, threshold: float, onsets_s: Floats) -> tuple[float, int]:
+def _found_by_he(
+    uv: Floats, rate_hz: float, threshold: float, onsets_s: Floats
+) -> tuple[float, int]:
     """The percentage of inputs in which a frame peaks, and the number of frames in none."""
     frames = find_frames(uv, rate_hz, band=GAMMA, threshold=threshold)
     since_s = np.array([frame.peak_s for frame in frames])[:, None] - onsets_s

@@ -11,7 +11,9 @@ from cortiframe_benchmarks.cortex.findings import GAMMA, Finding
 _TRIAL_S = 0.6
 
 
-def measure_experiment(seed: int, seconds: float, partial: float, trained: bool = True) -> list[Finding]:
+def measure_experiment(
+    seed: int, seconds: float, partial: float, trained: bool = True
+) -> list[Finding]:
     cortex = KiiCortex(seed=seed, pattern_seed=seed, partial=partial, trained=trained)
     n = round(seconds * cortex.rate_hz)
     signal = ArraySignal(cortex.read(n), cortex.rate_hz, annotations=cortex.trials(0, n))

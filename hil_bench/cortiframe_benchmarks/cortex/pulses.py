@@ -31,7 +31,9 @@ def _closed_loop(seed: int, seconds: float) -> ArraySignal:
     cortex = KiiCortex(seed=seed, pattern_seed=seed, trial_interval_s=None)
     with tempfile.TemporaryDirectory() as folder, Emulator(cortex, fast=True) as board:
         path = Path(folder, "loop.rec")
-        with Rig(board.port, model=model, record=path, rule=LabelRule([_RULE]), seed=seed, rearm=100) as rig:
+        with Rig(
+            board.port, model=model, record=path, rule=LabelRule([_RULE]), seed=seed, rearm=100
+        ) as rig:
             rig.arm()
             rig.run(seconds)
         recording = open_recording(path)
@@ -68,7 +70,11 @@ def measure_pulses(seed: int, seconds: float) -> list[Finding]:
     return [
         Finding("pulses", real.sum()),
         Finding("shams", (~real).sum()),
-        Finding("the next frame's median r with the twin's, after a pulse", np.median(alike[real]), high=0.8),
+        Finding(
+            "the next frame's median r with the twin's, after a pulse",
+            np.median(alike[real]),
+            high=0.8,
+        ),
         Finding("the same after a sham", np.median(alike[~real]), low=0.999),
         Finding("a pulse's trace falls to a tenth, ms", lasts_ms),
         Finding("T1 tells pulse from sham, %", 100 * scores["T1"]["accuracy"]),

@@ -22,7 +22,9 @@ def largest_echo(uv: Floats, rate_hz: float) -> float:
     steps = np.diff(uv, axis=0)
     power = (np.abs(np.fft.rfft(steps, 2 * len(steps), axis=0)) ** 2).sum(axis=1)
     covariance = np.fft.irfft(power)
-    return np.abs(covariance[round(_FORGOTTEN_S * rate_hz) : round(2 * rate_hz)]).max() / covariance[0]
+    return (
+        np.abs(covariance[round(_FORGOTTEN_S * rate_hz) : round(2 * rate_hz)]).max() / covariance[0]
+    )
 
 
 def measure_rest(seed: int, seconds: float) -> list[Finding]:
@@ -35,7 +37,9 @@ def measure_rest(seed: int, seconds: float) -> list[Finding]:
     return [
         Finding("the spectrum's slope, 3-70 Hz", line.slope, -4, -2),
         Finding("its highest peak over that line, dB", 10 * over.max(), high=6),
-        Finding("the largest autocorrelation after 0.1 s", largest_echo(uv, cortex.rate_hz), high=0.15),
+        Finding(
+            "the largest autocorrelation after 0.1 s", largest_echo(uv, cortex.rate_hz), high=0.15
+        ),
     ]
 
 
@@ -59,7 +63,9 @@ def measure_bounds(seed: int, seconds: float) -> list[Finding]:
     """A sheet that latched, fell silent or seized would leave the range of its first 10 s."""
     cortex = KiiCortex(seed=seed, pattern_seed=seed, trial_interval_s=None)
     began = time.process_time()
-    pieces = (cortex.read(round(_PIECE_S * cortex.rate_hz)) for _ in range(round(seconds / _PIECE_S)))
+    pieces = (
+        cortex.read(round(_PIECE_S * cortex.rate_hz)) for _ in range(round(seconds / _PIECE_S))
+    )
     rms, peaks = np.array([(np.sqrt(np.mean(uv**2)), np.abs(uv).max()) for uv in pieces]).T
     speed = cortex.position / cortex.rate_hz / (time.process_time() - began)
     return [

@@ -43,9 +43,9 @@ class Design:
     reach_mm: float = 1.5  #: over which those fall to 1/e
     velocity_m_s: float = 1.89  #: Freeman and Quian Quiroga (2013), section 8.5
     learned: float = 1.5  #: the most that a site's learned weights add up to
-    sniff: float = 0.6  #: the part of an input that reaches all sites
-    odour: float = 1.6  #: the part that reaches only its own
-    ramp_s: float = 0.02  #: of an input's rise and fall
+    sniff: float = 0.75  #: the part of an input that reaches all sites
+    odour: float = 1.3  #: the part that reaches only its own
+    ramp_s: float = 0.005  #: of an input's rise and fall
     shock_s: float = 0.01  #: a pulse's drive at its centre, integrated over time
     shock_mm: tuple[float, float] = (1.2, 1.2)  #: that centre, near one corner
     shock_sd_mm: float = 1.2
