@@ -1,7 +1,7 @@
 """The sheet of KII sets under an array of electrodes, as a stream."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -173,20 +173,21 @@ class KiiCortex:
         trials = self._schedule.between(start, stop) if self._schedule else []
         return [Annotation(t.start / self.rate_hz, sheet.INPUT_S, t.label) for t in trials]
 
-    def present(self, sites: Sequence[int] | Floats) -> None:
+    def present(self, sites: Iterable[int]) -> None:
         """Start an input of your own with the next sample read, beside any scheduled ones.
 
         Parameters
         ----------
-        sites : sequence of int
+        sites : iterable of int
             The channels, counted from 0, whose sites it excites.
         """
+        sites = list(sites)
         if unknown := [site for site in sites if site not in range(sheet.N_SITES)]:
             raise CortiframeError(f"there is no site {unknown[0]}; they run from 0 to 63")
         self._under_way.append(Trial(self.position, "", np.isin(range(sheet.N_SITES), sites)))
 
     def stimulate(self) -> None:
-        """Shock the sites around one point, near the first electrode's corner, with the next sample read."""
+        """Shock the sites around one point near a corner, with the next sample read."""
         self._pulses += 1
 
     def _drive(self, n: int) -> Floats:
