@@ -1,5 +1,7 @@
 """What the KII cortex does, by one quick run of its benchmark, and the cortex behind `emu:`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -66,7 +68,7 @@ def test_the_board_records_the_cortex_with_its_trials_on_the_digital_inputs(cli,
     recording, cortex = open_recording(tmp_path / "a.rec"), KiiCortex(seed=5)
     np.testing.assert_allclose(recording.read_uv(0, 3500), cortex.read(3500), atol=0.05)
     lines = {"D0": "A", "D1": "B"}
-    marks = [m._replace(text=lines[m.text]) for m in recording.annotations if m.text in lines]
+    marks = [replace(m, text=lines[m.text]) for m in recording.annotations if m.text in lines]
     assert marks == cortex.trials(0, 3500)
     assert {mark.text for mark in marks} == {"A", "B"}
 

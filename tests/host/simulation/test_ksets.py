@@ -30,10 +30,10 @@ def test_a_kii_follows_scipy_and_its_error_falls_with_the_square_of_the_step():
     errors = [
         np.linalg.norm(Network(kii(*BULB), substeps=n).run(np.tile(drive, (ticks, 1))) - exact)
         / np.linalg.norm(exact)
-        for n in (1, 2, 16)
+        for n in (1, 8, 16)
     ]
-    assert errors[0] < 0.05
-    assert errors[1] < errors[0] / 3
+    assert errors[0] < 0.02
+    assert errors[1] / errors[2] == pytest.approx(4, rel=0.15)
     assert errors[2] < 3e-4
 
 
