@@ -35,7 +35,7 @@ def measure_rest(seed: int, seconds: float) -> list[Finding]:
     inside = (found.hz >= _RANGE_HZ[0]) & (found.hz <= _RANGE_HZ[1])
     over = np.log10(found.density[inside] / found.hz[inside] ** line.slope) - line.intercept
     return [
-        Finding("the spectrum's slope, 3-70 Hz", line.slope, -4, -2),
+        Finding("the spectrum's slope, 3-70 Hz", float(line.slope), -4, -2),
         Finding("its highest peak over that line, dB", 10 * over.max(), high=6),
         Finding(
             "the largest autocorrelation after 0.1 s", largest_echo(uv, cortex.rate_hz), high=0.15
