@@ -12,7 +12,7 @@ from cortiframe.errors import CortiframeError
 from cortiframe.link.firmware import rig_defaults
 from cortiframe.link.rig_rules import check_rig
 from cortiframe.signals import Signal
-from cortiframe.simulation import Simulator
+from cortiframe.simulation.streamed import Cortex
 from cortiframe_protocol.messages import wrap
 
 # The bench's own wiring, which the firmware's pin map has to match.
@@ -31,7 +31,7 @@ _SPI_KEYS = ("sck", "mosi", "miso")
 _CHIPS = {"selects": 1, "chained": True, "clock": "external", "reference": "srb1", "bias": False}
 
 
-def check_source(source: Signal | Simulator, front_end: str, markers: Sequence[str]) -> None:
+def check_source(source: Signal | Cortex, front_end: str, markers: Sequence[str]) -> None:
     n_channels = len(source.channel_names)
     check_stream(n_channels, source.rate_hz)
     if n_channels > 64:
@@ -46,7 +46,7 @@ def check_source(source: Signal | Simulator, front_end: str, markers: Sequence[s
 
 
 def describe_board(
-    source: Signal | Simulator,
+    source: Signal | Cortex,
     front_end: str,
     faults: dict[str, float],
     *,

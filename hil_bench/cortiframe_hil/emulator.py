@@ -17,6 +17,7 @@ import numpy as np
 from cortiframe.link.firmware import GATE_RATE_HZ
 from cortiframe.signals import ArraySignal, Signal
 from cortiframe.simulation import Simulator
+from cortiframe.simulation.streamed import Cortex
 from cortiframe_hil.board import records
 from cortiframe_hil.board_settings import WIRING, check_source, describe_board
 from cortiframe_hil.cable import Cable
@@ -38,7 +39,7 @@ class Emulator:
 
     Parameters
     ----------
-    source : Signal or Simulator, optional
+    source : Signal, Simulator or KiiCortex, optional
         What the electrodes see. The default is a `Simulator`, whose cortex answers each pulse.
     faults : iterable of str, optional
         Names from `FAULTS`, each with an optional ``=value`` and ``@seconds`` between strikes.
@@ -95,7 +96,7 @@ class Emulator:
 
     def __init__(
         self,
-        source: Signal | Simulator | None = None,
+        source: Signal | Cortex | None = None,
         *,
         faults: Iterable[str] = (),
         seed: int = 0,
@@ -311,7 +312,7 @@ class Emulator:
         elif level:
             output = WIRING["outputs"].index(pin)
             self.pins.rise(output, self._now_us, conversions, silence_us, host_s)
-            if isinstance(self.electrodes.source, Simulator):
+            if isinstance(self.electrodes.source, Cortex):
                 self.electrodes.source.stimulate()
         else:
             self.pins.fall(WIRING["outputs"].index(pin), self._now_us)

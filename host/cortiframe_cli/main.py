@@ -42,6 +42,7 @@ BENCHMARKS = (
     "pico",
     "night",
     "amplifier",
+    "cortex",
 )
 _SUMMARY = """A closed-loop rig for electrode arrays. Start with `cortiframe demo`.
 

@@ -72,3 +72,9 @@ def parse_mains(text: str) -> float | Literal["auto"] | None:
     if text not in ("off", *(f"{hz:g}" for hz in MAINS_HZ)):
         raise CortiframeError(f"--mains {text!r} must be 50, 60, auto or off")
     return None if text == "off" else float(text)
+
+
+def is_kii(cortex: str | None) -> bool:
+    if cortex not in (None, "noise", "kii"):
+        raise CortiframeError(f"--cortex {cortex!r} must be noise or kii")
+    return cortex == "kii"

@@ -19,7 +19,7 @@ _GROUPS = {
         "gate amplifier_delay serial_port mac_address ip_address ip_port playback board_options"
     ),
     "Timing": "stimulator_delay_ms blank_ms hold_ms packet_ms",
-    "The emulated board": "fast faults front_end effects artefact_uv markers",
+    "The emulated board": "fast faults front_end effects artefact_uv markers cortex",
 }
 _EXAMPLE = """\
 Example: after a minute's baseline, answer gamma1 frames, half of them in sham.

@@ -21,6 +21,7 @@ _EMULATED = {
     "effects": "--effect",
     "artefact_uv": "--artefact-uv",
     "fast": "--fast",
+    "cortex": "--cortex",
     "markers": "--markers",
     "events": "--events",
     "stream": "--stream",
@@ -53,9 +54,13 @@ Effects = Annotated[
 Artefact = Annotated[
     float, Option(metavar="UV", help="Emulated: each pulse adds an artefact of this height.")
 ]
+Cortex = Annotated[
+    str | None,
+    Option(metavar="noise|kii", help="Emulated: the simulated cortex; noise by default."),
+]
 Markers = Annotated[
     str | None,
-    Option(metavar="A,B", help="Emulated: the file's annotations that drive inputs D0, D1..."),
+    Option(metavar="A,B", help="Emulated: the annotations or trials that drive inputs D0, D1..."),
 ]
 DeviceRate = Annotated[
     float | None,
@@ -82,15 +87,18 @@ def open_emulator(
     decimate: int | None = None,
     model: Path | None = None,
     markers: str | None = None,
+    cortex: str | None = None,
     seed: int = 0,
     **settings: Any,
 ) -> "Emulator":
     from cortiframe._core.labels import typed_labels
-    from cortiframe.simulation import EvokedResponse, Simulator
-    from cortiframe_cli.options import parse_labels
+    from cortiframe.simulation import EvokedResponse, KiiCortex, Simulator
+    from cortiframe_cli.options import is_kii, parse_labels
     from cortiframe_hil import Emulator
 
     source: Any
+    if file and cortex:
+        raise CortiframeError("--cortex does not apply to a file that is played")
     if file:
         from cortiframe.classification import load_model
         from cortiframe.files.opening import with_channels
@@ -106,6 +114,8 @@ def open_emulator(
         raise CortiframeError("--channels and --unit need a file to play")
     elif events or stream or decimate:
         raise CortiframeError("--events, --stream and --decimate need a file to play")
+    elif is_kii(cortex):
+        source = KiiCortex(seed=seed, rate_hz=rate)
     elif settings.get("front_end") == "none" and not rate:
         source = None
     else:

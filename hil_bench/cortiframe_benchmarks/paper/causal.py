@@ -16,7 +16,7 @@ from cortiframe.simulation import DEFAULT_STRENGTH, FRAME_LABELS, simulate
 
 PLOT = "f1.png"
 PAPER_F1 = 0.67
-STRENGTHS = (0.25, 0.5, 0.75, DEFAULT_STRENGTH, 1.5, 2.0, 4.0)
+STRENGTHS = (0.25, 0.5, 0.75, 1.1, 1.5, DEFAULT_STRENGTH, 4.0)
 DEADLINES_MS = tuple(range(20, 201, 4))
 _IRREGULAR: dict[str, Any] = {"jitter_ms": 200.0, "random_order": True}
 _FIRST_SEED = 1000

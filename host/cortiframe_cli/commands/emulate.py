@@ -35,6 +35,7 @@ def emulate(
         list[float] | None,
         Option("--impedance", metavar="KOHM", help="Of all electrodes, or repeated for each."),
     ] = None,
+    cortex: sources.Cortex = None,
 ) -> None:
     """Serve an emulated device. The first line printed is its port."""
     from cortiframe.link.firmware import read_rig
@@ -48,6 +49,7 @@ def emulate(
         stream=stream,
         decimate=decimate,
         markers=markers,
+        cortex=cortex,
         seed=seed,
         faults=faults or (),
         front_end=front_end,

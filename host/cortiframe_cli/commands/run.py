@@ -105,6 +105,7 @@ def run(
     effects: sources.Effects = None,
     artefact_uv: sources.Artefact = 0.0,
     markers: sources.Markers = None,
+    cortex: sources.Cortex = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -135,7 +136,7 @@ def run(
     }
     emulated |= {"channels": channels, "unit": unit, "markers": markers}
     emulated |= {"events": events, "stream": stream, "decimate": decimate}
-    emulated["model"] = model
+    emulated |= {"model": model, "cortex": cortex}
     emulated |= {"effects": effects or (), "artefact_uv": artefact_uv}
     device: dict[str, Any] = {"gain": gain, "input": input, "packet_ms": packet_ms, "baud": baud}
     if lsl_network:
