@@ -14,7 +14,7 @@ _GROUPS = {
     "Watching, and other programs": (
         "view layout marker_stream lsl lsl_name lsl_wait lsl_network as_json"
     ),
-    "The source": "rate gain input channels unit baud",
+    "The source": "rate gain input channels unit events stream decimate baud",
     "Your own amplifier": (
         "gate amplifier_delay serial_port mac_address ip_address ip_port playback board_options"
     ),

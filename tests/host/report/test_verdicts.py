@@ -42,12 +42,14 @@ def test_evoked_responses(tmp_path, sizes, n_trials, tone):
         ([[48, 2], [3, 47]], (0.89, 0.98), 0.1, 9, "caution"),
         ([[33, 17], [17, 33]], (0.56, 0.75), 0.002, 499, "caution"),
         ([[28, 22], [22, 28]], (0.46, 0.65), 0.14, 499, "bad"),
-        ([[85, 5], [6, 4]], (0.81, 0.94), 0.01, 499, "bad"),  # under the commonest label's share
+        ([[85, 5], [6, 4]], (0.81, 0.94), 0.01, 499, "caution"),  # most of the rare label missed
+        ([[80, 10], [9, 1]], (0.72, 0.87), 0.01, 499, "bad"),  # a guess, counting labels alike
     ],
 )
 def test_evaluations(confusion, interval, p, permutations, tone):
     facts = {"labels": "ab", "confusion": confusion, "n_trials": 100, "held_out": "file"}
     facts |= {"accuracy": np.trace(confusion) / 100, "chance": max(map(sum, confusion)) / 100}
+    facts["balanced_accuracy"] = np.mean(np.diag(confusion) / np.sum(confusion, axis=1))
     facts |= {"interval_95": interval, "p_value": p, "n_permutations": permutations}
     assert evaluation_verdict(facts).tone == tone
 
