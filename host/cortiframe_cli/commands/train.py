@@ -96,6 +96,10 @@ def train(
         text += f"\nit abstains below a confidence of {model.min_confidence:g}"
         text += f"\n{held_out.sentence(live)}"
         warnings = held_out.warnings(live, model.training["known_times"])
+    elif live := model.training.get("held_out"):
+        text += (
+            f"\nheld out, {live['right']} of its {live['decisions']} candidate decisions were right"
+        )
     print_warnings(warnings)
     facts = {"path": out, **model.describe(), "held_out": live, "warnings": warnings}
     console.emit(facts, text, as_json=as_json)

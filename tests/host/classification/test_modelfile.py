@@ -36,7 +36,10 @@ def test_a_saved_model_decides_the_same(rabbit, tmp_path, method):
         model.save(tmp_path / "model")
 
 
-@pytest.mark.parametrize("name", ["matched-frames", "matched-trials", "freeman"])
+@pytest.mark.parametrize(
+    "name",
+    ["sequential-frames", "sequential-trials", "matched-frames", "matched-trials", "freeman"],
+)
 def test_version_1_files_give_the_decisions_that_they_always_gave(name):
     model, counts = load_model(FILES / f"v1-{name}.model"), np.load(FILES / "v1-counts.npy")
     stream = model.stream(rate_hz=200, channel_names=model.channel_names, uv_per_count=0.1)
