@@ -344,8 +344,9 @@ def classify(signal: Any, model: Model | None = None) -> Iterator[Decision]:
     --------
     >>> from cortiframe import classify, score_decisions, simulate, train
     >>> labels = ["beta1", "beta2", "gamma1", "gamma2"]
-    >>> model = train(simulate(10, grid=(4, 4), strength=4, seed=1), labels)
-    >>> unseen = simulate(5, grid=(4, 4), strength=4, seed=2)
+    >>> cortex = {"grid": (4, 4), "strength": 4, "jitter_ms": 100}
+    >>> model = train(simulate(20, seed=1, **cortex), labels)
+    >>> unseen = simulate(10, seed=2, **cortex)
     >>> score_decisions(classify(unseen, model), unseen.annotations).f1 > 0.8
     True
     """

@@ -26,9 +26,10 @@ _GAIN_ONE = 2**16
 
 
 def _regress(terms: Floats, classes: Indices, weights: Floats) -> tuple[Floats, float]:
-    """The gains on (example, term, class) that best predict the classes, and the loss in nats.
+    """The gains on (example, term, class) that best predict the classes, and their loss in nats.
 
     No example is taken as certain. No gain is negative but the last, which is for a bias.
+    The gains are drawn toward `GAIN`; the loss is that of the classes alone.
     """
     _, n_terms, k = terms.shape
     totals = np.bincount(classes, weights, k)
@@ -49,8 +50,8 @@ def _regress(terms: Floats, classes: Indices, weights: Floats) -> tuple[Floats, 
         return surprise, away / spread + slope.ravel() @ flat
 
     bounds = [(0, 100)] * (n_terms - 1) + [(-100, 100)]
-    best = minimize(loss, np.zeros(n_terms), jac=True, bounds=bounds, options={"ftol": 1e-6})
-    return best.x / (scale + 1e-9), float(best.fun)
+    best = minimize(loss, usual, jac=True, bounds=bounds, options={"ftol": 1e-6})
+    return best.x / (scale + 1e-9), float(best.fun - np.square((best.x - usual) / spread).sum() / 2)
 
 
 def _balanced(classes: Indices) -> Floats:
