@@ -21,6 +21,7 @@ WORTH = 3.0  # the log likelihood, in nats, that a kind must add to be kept
 ONSETS = 10  # the background counts as this many examples in each event's length
 OUTLIERS = 0.01  # the share of examples that may be artefacts, whose evidence means nothing
 GAIN = 0.7  # expected of any kind, give or take a third: it holds where the data say little
+MOST_NATS = 5.0  # ... but no more than this is expected, or old onsets would drown young ones
 _MOST_WINDOWS = 1000
 _GAIN_ONE = 2**16
 
@@ -38,7 +39,8 @@ def _regress(terms: Floats, classes: Indices, weights: Floats) -> tuple[Floats, 
     scale = np.sqrt(np.square(terms).mean(axis=(0, 2)))
     flat = (terms / (scale[:, None] + 1e-9)).swapaxes(1, 2).reshape(-1, n_terms)
 
-    usual, spread = np.r_[GAIN * scale[:-1], 0], GAIN / 3 * (scale + 1e-3)
+    expected = np.minimum(GAIN * scale, MOST_NATS)
+    usual, spread = np.r_[expected[:-1], 0], expected / 3 + 1e-4
 
     def loss(gains: Floats) -> tuple[float, Floats]:
         chances = softmax((flat @ gains).reshape(-1, k) + np.log(totals), axis=1)
