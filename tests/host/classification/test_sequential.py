@@ -8,6 +8,7 @@ from cortiframe.classification import score_decisions
 from cortiframe.classification.model import stream_for
 from cortiframe.export import export
 from cortiframe.loop import Rig
+from cortiframe.simulation import FRAME_LABELS
 from cortiframe_benchmarks.decisions import planted
 from cortiframe_hil.stand_ins import Playback
 
@@ -172,3 +173,10 @@ def test_train_and_evaluate_say_what_a_live_run_would_give(cli, refusal, cued, t
     assert evaluated["live"]["right"] >= 18
     both = ["--min-confidence", 0.5, "--false-per-minute", 1]
     assert "not both" in refusal("train", tmp_path / "real.bdf", *options, "-o", "c", *both)
+
+
+def test_the_dips_jolts_mislead_neither_a_short_file_nor_strong_frames():
+    short = evaluate(simulate(15, seed=2), ["beta1", "gamma1"], folds=2, permutations=1)
+    assert short.accuracy > 0.9
+    data = [simulate(40, seed=1, strength=4), simulate(20, state="resting", seed=2)]
+    assert score(train(data, FRAME_LABELS), simulate(20, seed=3, strength=4)).f1 > 0.92
