@@ -43,7 +43,8 @@ class Digest:
             first, count = self._waiting.get(sort, (event, 0))
             if count and kind == "lost":
                 detail = detail | {"samples": first.detail["samples"] + detail["samples"]}
-            self._waiting[sort] = first._replace(detail=detail), count + 1
+            shown = event if kind == "distrusted" else first  # a state holds from its own time
+            self._waiting[sort] = shown._replace(detail=detail), count + 1
 
     def lines(self, now: float) -> list[str]:
         with self._lock:

@@ -139,3 +139,10 @@ def test_the_kernel_keeps_others_off_the_port_until_it_is_closed():
     assert (during, exclusive()) == (True, False)
     os.close(master)
     os.close(slave)
+
+
+def test_a_digest_gives_the_last_distrust_its_own_time():
+    digest = Digest(100)
+    digest.add(Event("distrusted", 100, {"channels": ["E1"]}))
+    digest.add(Event("distrusted", 900, {"channels": []}))
+    assert digest.lines(0) == ["9.00 s: the model distrusts no channel now"]
