@@ -11,7 +11,7 @@ from cortiframe_cli.console import emit, note, progress
 
 _RULE = "gamma1:confidence=0.7,width_ms=1,sham=0.5"
 # Nothing here gives a frame away: no dip in the background, no fixed timing, no silent sensors.
-_CORTEX: dict[str, Any] = {"dip": False, "noise_uv": 0.5, "jitter_ms": 100, "random_order": True}
+_CORTEX: dict[str, Any] = {"dip": False, "noise_uv": 0.5, "jitter_ms": 40, "random_order": True}
 _FILES = (
     *("model", "recording", "decisions.csv"),
     *("report.html", "events.csv", "analysis.html", "frames.csv", "cones.csv"),
@@ -22,7 +22,7 @@ def demo(
     output: Annotated[
         Path | None, Option("--output", "-o", help="The folder to fill (cortiframe-demo).")
     ] = None,
-    seconds: Annotated[float, Option(min=2, max=600, help="How long the loop runs.")] = 20.0,
+    seconds: Annotated[float, Option(min=2, max=600, help="How long the loop runs.")] = 30.0,
     view: Annotated[bool, Option("--view", help="Show the live window.")] = False,
     fast: sources.Fast = False,
     seed: options.Seed = 0,

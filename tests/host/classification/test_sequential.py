@@ -157,11 +157,11 @@ def test_odd_shapes_train_on_two_trials_a_label(channels, rate_hz, trial_s, n_la
 
 def test_train_and_evaluate_say_what_a_live_run_would_give(cli, refusal, cued, tmp_path):
     for name, effect in (("real", 3), ("noise", 1)):
-        export(cued(1, effect=effect, n_trials=24), tmp_path / f"{name}.bdf")
+        export(cued(1, effect=effect, n_trials=40), tmp_path / f"{name}.bdf")
     options = ["--labels", "left,right", "--window", 0.25, 1]
     real = cli("train", tmp_path / "real.bdf", *options, "-o", tmp_path / "a", "--json").json
     assert real["warnings"] == []
-    assert real["held_out"]["right"] >= 20
+    assert real["held_out"]["right"] >= 34
     assert 0.4 < real["held_out"]["median_delay_s"] < 1.3  # from the cue, not from the window
     noise = cli("train", tmp_path / "noise.bdf", *options, "-o", tmp_path / "b")
     assert "no better than by chance" in noise.err
@@ -169,8 +169,8 @@ def test_train_and_evaluate_say_what_a_live_run_would_give(cli, refusal, cued, t
     assert "false decisions a minute" in noise.out
 
     evaluated = cli("evaluate", tmp_path / "real.bdf", *options, "--folds", 2, "--json").json
-    assert evaluated["live"]["events"] == 24 > evaluated["live"]["right_by_chance"] + 10
-    assert evaluated["live"]["right"] >= 18
+    assert evaluated["live"]["events"] == 40 > 2 * evaluated["live"]["right_by_chance"]
+    assert evaluated["live"]["right"] >= 32
     both = ["--min-confidence", 0.5, "--false-per-minute", 1]
     assert "not both" in refusal("train", tmp_path / "real.bdf", *options, "-o", "c", *both)
 
